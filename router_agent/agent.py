@@ -63,19 +63,19 @@ class Agent:
         handlers: dict[int, Callable[[], None]] = {
             self._control.fileno(): self._on_frame,
             self._kernel.fileno(): self._look_around,
+            self._transport.strangers.fileno(): self._transport.turn_away,
             signals.fileno(): on_hangup,
         }
-        # Waking costs more than a round's work, so in a round we listen to one link at a time.
-        peers = self._transport.peers
-        pollers = {peer: _poller(*handlers, peer.socket.fileno()) for peer in peers}
-        handlers |= {peer.socket.fileno(): partial(self._transport.read, peer) for peer in peers}
-        everything = _poller(*handlers)
+        for peer in self._transport.peers:
+            handlers[peer.socket.fileno()] = partial(self._transport.read, peer)
+        poller = select.poll()
+        for descriptor in handlers:
+            poller.register(descriptor, select.POLLIN)
 
         while True:
-            epoch, deadline, poller = self._epoch, self._next_complaint, everything
-            if deadline is None and epoch:
-                deadline = epoch.deadline
-                poller = pollers[epoch.awaited] if epoch.awaited else everything
+            deadline = self._next_complaint
+            if deadline is None and self._epoch:
+                deadline = self._epoch.deadline
             for descriptor, _ in poller.poll(_milliseconds_until(deadline)):
                 handlers[descriptor]()
 
@@ -122,7 +122,7 @@ class Agent:
         elif (tick.epoch, tick.serial) != (epoch.number, epoch.serial + 1):
             # Our answer was lost; or the controller is new, and learns from this how far we are.
             self._tell(epoch.ready())
-        elif epoch.play(tick, time.monotonic()):
+        elif epoch.play(tick):
             self._report(epoch)
 
     def _begin(self, number: int) -> None:
@@ -201,13 +201,6 @@ class Agent:
         snapshot.kernel, snapshot.ifindexes = self._kernel.routes(), self._ifindexes
         snapshot.refused, snapshot.counters = self._refused, self._counters
         return snapshot.encode()
-
-
-def _poller(*descriptors: int) -> "select.poll":
-    poller = select.poll()
-    for descriptor in descriptors:
-        poller.register(descriptor, select.POLLIN)
-    return poller
 
 
 def _milliseconds_until(deadline: float | None) -> int | None:

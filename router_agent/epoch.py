@@ -1,12 +1,14 @@
 """One computation, on the links as they stood when it began: a runner joined to the transport."""
 
+from time import monotonic
+
 from router_agent import timing
 from router_agent.config import Config
 from router_agent.frames import NOBODY, Ready, Tick
 from router_agent.protocol.barrier import Grant
 from router_agent.protocol.routing import Port, Rules, Solution, route
 from router_agent.protocol.runner import Runner
-from router_agent.transport import Peer, Transport
+from router_agent.transport import Arrivals, Transport
 
 
 class Epoch:
@@ -31,9 +33,7 @@ class Epoch:
         self.serial = 0
         self._round = self._end = 0
         self.deadline: float | None = None
-        """When to ask again for a missing packet. None between grants."""
-        self.awaited: Peer | None = None
-        """While all goes well, the one neighbour who is worth waking up for."""
+        """When to ask again for a missing packet. None unless a round is held up."""
         self.mute_neighbour = NOBODY
         self._first_wait = self._wait = timing.first_repeat(config.n)
         self._last_answers: dict[int, float] = {}
@@ -41,45 +41,51 @@ class Epoch:
     def ready(self) -> Ready:
         return Ready(self.number, self.serial, *self.runner.report(self._end))
 
-    def play(self, tick: Tick, now: float) -> bool:
+    def play(self, tick: Tick) -> bool:
         """Start on the next tick. Like `proceed`, it returns whether that tick is played."""
         self.serial = tick.serial
         if not tick.rounds:
             self.runner.end_step(Grant(tick.start, 0, tick.votes))
-            self._round = self._end = 0
+            self._end = 0
             return True
-        self._round, self._end = tick.start, self.runner.clip(tick.start + tick.rounds)
-        self._send(now)
-        return self.proceed(now)
+        self._end = self.runner.clip(tick.start + tick.rounds)
+        return self._play_from(tick.start)
 
     def proceed(self, now: float) -> bool:
-        """Go as far as the packets that have come allow."""
-        while (awaited := self._transport.awaited()) is None:
-            for port, words in self._transport.collect():
-                self.runner.receive(self._round, port, words)
-            self._round += 1
-            self.mute_neighbour = NOBODY
-            if self._round == self._end:
-                self.deadline = self.awaited = None
-                return True
-            self._send(now)
-        if self.deadline is not None and now >= self.deadline and not self._ask_again(now):
-            return self.proceed(now)
-        # After a loss, any neighbour may be asking us to repeat.
-        self.awaited = None if self._last_answers else awaited
-        return False
-
-    def _send(self, now: float) -> None:
-        runner, round = self.runner, self._round
-        words = runner.send(round) if runner.wake(round) == round else ()
-        self._transport.send(runner.elapsed + round, words)
-        self._wait, self.deadline = self._first_wait, now + self._first_wait
+        """Take up a round that was held up, if its packets have come."""
+        if self.deadline is not None and now >= self.deadline:
+            self._ask_again(now)
+        if (arrivals := self._transport.collect(wait=False)) is None:
+            return False
+        self._deliver(self._round, arrivals)
+        self.deadline, self.mute_neighbour, self._wait = None, NOBODY, self._first_wait
         self._last_answers.clear()
+        return self._play_from(self._round + 1)
 
-    def _ask_again(self, now: float) -> bool:
-        """Returns whether anybody had to be asked."""
+    def _play_from(self, first: int) -> bool:
+        """To the end of the grant, or until a round is held up."""
+        runner, transport, elapsed = self.runner, self._transport, self.runner.elapsed
+        wake = first
+        for round in range(first, self._end):
+            if wake <= round:  # Only sending and hearing words can change it.
+                wake = runner.wake(round)
+            transport.send(elapsed + round, runner.send(round) if wake == round else ())
+            sent_at = monotonic()
+            if (arrivals := transport.collect(wait=True)) is None:
+                self._round, self.deadline = round, sent_at + self._first_wait
+                return False
+            if arrivals:
+                self._deliver(round, arrivals)
+                wake = round
+        return True
+
+    def _deliver(self, round: int, arrivals: Arrivals) -> None:
+        for port, words in arrivals:
+            self.runner.receive(round, port, words)
+
+    def _ask_again(self, now: float) -> None:
         self.mute_neighbour = NOBODY
-        for peer in (late := self._transport.ask_again()):
+        for peer in self._transport.ask_again():
             if peer.has_answered or peer.port not in self._last_answers:
                 self._last_answers[peer.port], peer.has_answered = now, False
             # A second longer than the controller waits, so that a stopped agent is blamed
@@ -88,4 +94,3 @@ class Epoch:
                 self.mute_neighbour = peer.link.neighbour
         self._wait = timing.next_repeat(self._wait, self.config.n)
         self.deadline = now + self._wait
-        return bool(late)

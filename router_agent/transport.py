@@ -4,37 +4,63 @@ In every granted round, one packet goes each way on each live link. It is empty 
 nothing to say, and always empty against the flow of words on a one-way link. A round ends when all
 neighbours' packets are in, so nobody gets more than a round ahead and two rounds' packets are all
 that need be kept. Whoever misses a packet asks for it again.
+
+Most packets are empty, and an agent wakes for each round with cold caches. So `send` and `collect`
+touch as little as they can, and know an empty packet without decoding it.
 """
 
-import select
+import os
 import socket
+import struct
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import TypeAlias
 
-from router_agent import wire
+from router_agent import timing, wire
 from router_agent.config import Config, LinkConfig
 from router_agent.protocol.steps import Word
-from router_agent.wire import ASK, REPEAT, WAIT, WORDS
+from router_agent.wire import ASK, REPEAT, WAIT, WORDS, empty
+
+Arrivals: TypeAlias = list[tuple[int, Sequence[Word]]]
+"""A round's words, each with its port."""
+
+_AT_ONCE = int(socket.MSG_DONTWAIT)
 
 
 class Peer:
     """The neighbour at the far end of one link."""
 
-    def __init__(self, port: int, link: LinkConfig) -> None:
-        self.port, self.link = port, link
-        self.address = str(link.ipv4), wire.UDP_PORT
+    def __init__(self, port: int, link: LinkConfig, longest_wait: float) -> None:
+        self.port, self.link, self.id, self.listens = port, link, link.neighbour, link.inbound
+        self._timeout = struct.pack("ll", *divmod(round(1e6 * longest_wait), 10**6))
+        self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.collected = -1
+        """The last round whose packet has been taken."""
         self.inbox: dict[int, Sequence[Word]] = {}
+        """Packets that were read before their turn."""
         self.has_answered = True
-        self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-        self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, link.interface.encode())
-        self.socket.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 1)
-        self.socket.bind(("", wire.UDP_PORT))
-        self.readable = select.poll()
-        self.readable.register(self.socket, select.POLLIN)
+        self.was_heard = False
+
+    def connect(self) -> None:
+        """Connecting saves two route look-ups a packet, but fixes our address as it is now.
+
+        So until the neighbour has been heard, each try puts a new socket under the descriptor.
+        """
+        if self.was_heard:
+            return
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as fresh, suppress(OSError):
+            fresh.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, self.link.interface.encode())
+            fresh.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, self._timeout)
+            fresh.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            fresh.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 1)
+            fresh.bind(("", wire.UDP_PORT))
+            fresh.connect((str(self.link.ipv4), wire.UDP_PORT))
+            os.dup2(fresh.fileno(), self.socket.fileno(), inheritable=False)
 
     def transmit(self, data: bytes) -> None:
         try:
-            self.socket.sendto(data, self.address)
+            self.socket.send(data, _AT_ONCE)
         except OSError:
             return  # A full queue, a filter or a link going down: all are loss.
 
@@ -43,7 +69,13 @@ class Transport:
     def __init__(self, config: Config, counters: Counter[str]) -> None:
         self._id, self._n, self._bound = config.id, config.n, config.settings.words
         self._counters = counters
-        self.peers = [Peer(port, link) for port, link in enumerate(config.links)]
+        self.strangers = socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        """Gets whatever comes to our port and not from a neighbour."""
+        self.strangers.bind(("", wire.UDP_PORT))
+        # Only after binding, so that a second agent on this host is refused.
+        self.strangers.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        wait = timing.first_repeat(config.n)
+        self.peers = [Peer(port, link, wait) for port, link in enumerate(config.links)]
         self.begin(0, live=0)
 
     def begin(self, epoch: int, live: int) -> None:
@@ -51,62 +83,78 @@ class Transport:
         self._epoch = epoch
         # The simulator delivers in this order too, which makes both runs the same.
         self._live = sorted(
-            (peer for peer in self.peers if live >> peer.port & 1),
-            key=lambda peer: peer.link.neighbour,
+            (peer for peer in self.peers if live >> peer.port & 1), key=lambda peer: peer.id
         )
-        self._slowest_first = list(self._live)
-        self._sent: dict[int, Sequence[Word]] = {}
-        self._round = self._finished = -1
+        self._sent: tuple[int, Sequence[Word]] = -1, ()
+        self._sent_before = self._sent
+        self._arrivals: Arrivals = []
         self.largest_packet = 0
         for peer in self.peers:
+            peer.collected = -1
             peer.inbox.clear()
+        for peer in self._live:
+            peer.connect()
 
     def send(self, round: int, words: Sequence[Word]) -> None:
-        self._sent = {self._round: self._sent.get(self._round, ()), round: words}
-        self._round = round
-        data = self._encode(WORDS, round, words)
+        self._sent_before, self._sent, self._arrivals = self._sent, (round, words), []
+        nothing = empty(self._id, self._epoch, round)
+        data = self._encode(WORDS, round, words) if words else nothing
         for peer in self._live:
-            if peer.link.inbound:
-                peer.transmit(data)
-                if words and len(data) > self.largest_packet:
-                    self.largest_packet = len(data)
-            else:
-                peer.transmit(self._encode(WORDS, round))
+            peer.transmit(data if peer.listens else nothing)
+            if words and peer.listens and len(data) > self.largest_packet:
+                self.largest_packet = len(data)
 
-    def awaited(self) -> Peer | None:
-        """A neighbour whose packet of the present round has not come."""
-        round, slowest_first = self._round, self._slowest_first
-        for peer in slowest_first:
-            if round not in peer.inbox:
-                if not peer.readable.poll(0):
-                    slowest_first.remove(peer)
-                    slowest_first.insert(0, peer)
-                    return peer
-                self.read(peer)
-                if round not in peer.inbox:
-                    return peer
-        return None
+    def collect(self, wait: bool) -> Arrivals | None:
+        """What came in the round last sent, or None while a packet is missing.
 
-    def collect(self) -> list[tuple[int, Sequence[Word]]]:
-        """End the present round, once nobody is awaited. Returns its words by port."""
-        self._finished = round = self._round
-        return [(peer.port, words) for peer in self._live if (words := peer.inbox.pop(round))]
+        With `wait`, it sleeps on one link at a time, since waking costs more than a round's work.
+        It gives up when a packet is overdue, or another comes in its place.
+        """
+        round = self._sent[0]
+        for peer in self._live:
+            if peer.collected == round:
+                continue
+            if wait and round not in peer.inbox:
+                try:
+                    data = peer.socket.recv(1500)
+                except OSError:
+                    return None
+                if data == empty(peer.id, self._epoch, round):
+                    peer.collected, peer.was_heard = round, True
+                    continue
+                self._accept(peer, data)
+            if (words := peer.inbox.pop(round, None)) is None:
+                return None
+            peer.collected = round
+            if words:
+                self._arrivals.append((peer.port, words))
+        return self._arrivals
 
     def ask_again(self) -> list[Peer]:
         """Returns those who were asked."""
+        round = self._sent[0]
         for peer in self._live:
-            if peer.readable.poll(0):
-                self.read(peer)
-        late = [peer for peer in self._live if self._round not in peer.inbox]
+            self.read(peer)
+        late = [peer for peer in self._live if peer.collected < round and round not in peer.inbox]
         for peer in late:
-            peer.transmit(self._encode(ASK, self._round))
+            peer.connect()
+            peer.transmit(self._encode(ASK, round))
         return late
 
     def read(self, peer: Peer) -> None:
+        with suppress(OSError):
+            self._accept(peer, peer.socket.recv(1500, _AT_ONCE))
+
+    def turn_away(self) -> None:
+        with suppress(OSError):
+            self.strangers.recv(1)
+            self._counters["wrong_sender"] += 1
+
+    def _accept(self, peer: Peer, data: bytes) -> None:
+        peer.was_heard = True
         try:
-            data, address = peer.socket.recvfrom(1500)
             kind, sender, epoch, round, words = wire.decode(data, self._bound, self._n)
-            if address != peer.address or sender != peer.link.neighbour:
+            if sender != peer.id:
                 raise wire.Malformed("wrong_sender")
             if epoch != self._epoch:
                 raise wire.Malformed("stale_epoch")
@@ -115,8 +163,6 @@ class Transport:
         except wire.Malformed as reason:
             self._counters[str(reason)] += 1
             return
-        except OSError:
-            return
 
         if kind == ASK:
             self._answer(peer, round)
@@ -124,7 +170,7 @@ class Transport:
         peer.has_answered = True
         if kind == WAIT:
             return
-        if round <= self._finished or round in peer.inbox:
+        if round <= peer.collected or round in peer.inbox:
             self._counters["duplicate"] += 1
             return
         peer.inbox[round] = words
@@ -133,12 +179,12 @@ class Transport:
             self._counters["garbage"] += 1
 
     def _answer(self, peer: Peer, round: int) -> None:
-        if round in self._sent:
-            words = self._sent[round] if peer.link.inbound else ()
-            peer.transmit(self._encode(REPEAT, round, words))
-            self._counters["repeated"] += 1
-        else:
+        words = dict([self._sent_before, self._sent]).get(round)
+        if words is None:
             peer.transmit(self._encode(WAIT, round))
+        else:
+            peer.transmit(self._encode(REPEAT, round, words if peer.listens else ()))
+            self._counters["repeated"] += 1
 
     def _encode(self, kind: int, round: int, words: Sequence[Word] = ()) -> bytes:
         return wire.encode((kind, self._id, self._epoch, round, words), self._bound)

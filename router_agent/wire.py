@@ -11,7 +11,7 @@ UDP_PORT = 18110
 
 _PREAMBLE = b"RT\x01"
 _HEADER = struct.Struct("!3sBHHII")
-_WORD = struct.Struct("!HHqI")
+_WORD = struct.Struct("!HHiQ")
 _OVERHEAD, _WORD_BYTES = _HEADER.size + 4, _WORD.size
 
 DEFAULT_WORDS = (1200 - _OVERHEAD) // _WORD_BYTES
@@ -57,8 +57,14 @@ def encode(packet: Packet, bound: int) -> bytes:
         raise ValueError(f"{len(words)} words in a packet that may hold {bound}")
     parts = [_HEADER.pack(_PREAMBLE, kind, sender, len(words), epoch, round)]
     for node, detail, value in words:
-        parts.append(_WORD.pack(node, detail, value >> 32, value & 0xFFFF_FFFF))
+        parts.append(_WORD.pack(node, detail, value >> 64, value & 0xFFFF_FFFF_FFFF_FFFF))
     return seal(b"".join(parts))
+
+
+def empty(sender: int, epoch: int, round: int) -> bytes:
+    """A round's packet with no words, as `encode` would make it."""
+    header = _HEADER.pack(_PREAMBLE, WORDS, sender, 0, epoch, round)
+    return header + crc32(header).to_bytes(4)
 
 
 def decode(data: bytes, bound: int, n: int) -> Packet:
@@ -76,5 +82,5 @@ def decode(data: bytes, bound: int, n: int) -> Packet:
         for node, detail, high, low in _WORD.iter_unpack(body[_HEADER.size :]):
             if node >= n:
                 raise Malformed("garbage")
-            words.append((node, detail, high << 32 | low))
+            words.append((node, detail, high << 64 | low if high else low))
     return kind, sender, epoch, round, words
