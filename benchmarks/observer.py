@@ -3,9 +3,13 @@
 Reading a large lab's tables takes seconds, so polling would blur the time and steal the processors.
 Instead it notes when any kernel last announced a route change, without parsing any, and reads the
 tables only when all have gone quiet. If they are right, they have been since that last change.
+
+Listening to all namespaces makes each route dearer to add, by a search through all of them. So
+after an announcement it stops listening for a tick, and counts that whole tick as change.
 """
 
 import os
+import select
 import socket
 import struct
 import threading
@@ -45,8 +49,8 @@ class Observer:
         self._hosts = hosts
         firsts = [addressing.FIRST_IPV4] + [addressing.FIRST_IPV6] * with_ipv6
         self._nodes = {(first + v).packed: v for first in firsts for v in range(len(hosts))}
-        # One socket for all hosts: each further one would make every route dearer to add.
-        self._tap = Netlink(_ROUTE_EVENTS)
+        self._tap = Netlink()
+        self._tap.listen(_ROUTE_EVENTS)
         self._tap.socket.setsockopt(_SOL_NETLINK, _LISTEN_ALL_NSID, 1)
         self._tap.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)  # Let it overflow.
         any_id = attribute(_NSID, struct.pack("i", -1))
@@ -63,24 +67,21 @@ class Observer:
         """When the tables became right; or None if they had not by the deadline."""
         with suppress(PermissionError):  # For this thread alone.
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), -20)
-        last_change = None
+        last_change, news = None, select.poll()
+        news.register(self._tap.socket, select.POLLIN)
         while (now := time.monotonic()) < deadline:
             every_tick()
-            if self._saw_a_change():
-                last_change = now
+            if news.poll(1000 * _TICK):
+                self._tap.listen(0)
+                time.sleep(_TICK)
+                self._tap.drain()
+                self._tap.listen(_ROUTE_EVENTS)
+                last_change = time.monotonic()
             elif last_change and now > last_change + _QUIET:
                 if self._all_right(right, every_tick):
                     return last_change
                 last_change = None
-            time.sleep(_TICK)
         return None
-
-    def _saw_a_change(self) -> bool:
-        saw = self._tap.has_news()
-        for _ in range(8 * saw):  # More than the buffer holds.
-            with suppress(OSError):
-                self._tap.socket.recv(1, socket.MSG_DONTWAIT)
-        return saw
 
     def _all_right(self, right: list[list[frozenset[str]]], every_tick: Callable[[], None]) -> bool:
         for _ in self._hosts:

@@ -17,7 +17,7 @@ from router_agent.config import Config, ConfigError, read_config
 from router_agent.epoch import Epoch
 from router_agent.forwarding import detour, kernel_routes, own_addresses
 from router_agent.frames import Changed, Chunk, Fetch, Frame, Tick, Working
-from router_agent.kernel import OwnKernel
+from router_agent.kernel import Interface, OwnKernel
 from router_agent.protocol.routing import Routes, Solution
 from router_agent.snapshot import Snapshot
 from router_agent.transport import Transport
@@ -43,6 +43,10 @@ class Agent:
         self._control.bind((config.control, frames.ETHERTYPE))
 
         self._live = 0
+        self._seen: list[Interface | None] = []
+        """By port."""
+        self._next_look: float | None = None
+        """When to listen to the kernel again. None unless installing routes has stopped that."""
         self._epoch: Epoch | None = None
         self._installed: Solution | None = None
         self._refused: list[str] = []
@@ -76,10 +80,12 @@ class Agent:
             deadline = self._next_complaint
             if deadline is None and self._epoch:
                 deadline = self._epoch.deadline
-            for descriptor, _ in poller.poll(_milliseconds_until(deadline)):
+            for descriptor, _ in poller.poll(_milliseconds_until(deadline, self._next_look)):
                 handlers[descriptor]()
 
             now, epoch = time.monotonic(), self._epoch
+            if self._next_look is not None and now >= self._next_look:
+                self._look_around()
             if self._next_complaint is not None:
                 if now >= self._next_complaint:
                     self._complain()
@@ -150,20 +156,22 @@ class Agent:
     def _install(self, routes: Routes) -> None:
         wanted = kernel_routes(self._config, routes, self._ifindexes)
         self._refused = self._kernel.install(wanted, own_addresses(self._config))
+        self._next_look = time.monotonic() + timing.deafness(self._config.n)
 
     def _look_around(self) -> None:
         """Read carrier and costs afresh, and act on any change."""
         self._reload()
-        went_down, interfaces = self._kernel.went_down(), self._kernel.interfaces()
-        was_live, self._live, flapped = self._live, 0, 0
-        for port, link in enumerate(self._config.links):
-            if interfaces.get(link.interface) == (self._ifindexes[port], True):
+        self._kernel.listen()
+        self._next_look = None
+        interfaces = self._kernel.interfaces()
+        seen, self._seen = self._seen, [interfaces.get(x.interface) for x in self._config.links]
+        was_live, self._live = self._live, 0
+        for port, interface in enumerate(self._seen):
+            if interface and interface.is_up and interface.ifindex == self._ifindexes[port]:
                 self._live |= 1 << port
-                # It has lost its routes and pinned neighbours, however soon it came back.
-                flapped |= (link.interface in went_down) << port
 
-        epoch = self._epoch
-        if epoch and (self._live != epoch.live or flapped or self._config != epoch.config):
+        # A link that flapped has lost its routes and pinned neighbours, however soon it came back.
+        if self._epoch and (self._seen != seen or self._config != self._epoch.config):
             self._complain()
         if self._installed and was_live & ~self._live:
             self._install(detour(self._installed, self._live))
@@ -203,8 +211,9 @@ class Agent:
         return snapshot.encode()
 
 
-def _milliseconds_until(deadline: float | None) -> int | None:
-    return None if deadline is None else 1 + max(0, int(1000 * (deadline - time.monotonic())))
+def _milliseconds_until(*deadlines: float | None) -> int | None:
+    first = min((deadline for deadline in deadlines if deadline is not None), default=None)
+    return None if first is None else 1 + max(0, int(1000 * (first - time.monotonic())))
 
 
 def _fixed_part(config: Config) -> Config:

@@ -12,17 +12,10 @@ from router_agent.netlink import CREATE, EXCLUSIVE, REPLACE, Netlink, attribute,
 ROUTE_PROTOCOL = 181
 """Marks our routes (`ip route show proto 181`). No others are ever touched."""
 
-_NEWLINK, _DELLINK, _GETLINK, _NEWROUTE, _DELROUTE, _GETROUTE, _NEWNEIGH = (
-    16,
-    17,
-    18,
-    24,
-    25,
-    26,
-    28,
-)
+_GETLINK, _NEWROUTE, _DELROUTE, _GETROUTE, _NEWNEIGH = 18, 24, 25, 26, 28
 _DST, _OIF, _GATEWAY, _PRIORITY, _PREFSRC, _MULTIPATH = 1, 4, 5, 6, 7, 9
-_MAIN_TABLE, _UNICAST, _PERMANENT, _IFNAME = 254, 1, 0x80, 3
+_MAIN_TABLE, _UNICAST, _PERMANENT = 254, 1, 0x80
+_IFNAME, _CARRIER_CHANGES = 3, 35
 _ALL_EVENTS = 0x551
 """Links, and both families' addresses and routes: IPv4 routes go silently with the first two."""
 _UP_WITH_CARRIER = 0x10001
@@ -50,6 +43,25 @@ class KernelRoute(NamedTuple):
 class Interface(NamedTuple):
     ifindex: int
     is_up: bool
+    flaps: int
+    """How often its carrier has come or gone."""
+
+
+class _Table(NamedTuple):
+    """By destination and metric."""
+
+    ours: dict[tuple[Destination, int], NextHops]
+    theirs: set[tuple[Destination, int]]
+
+    @classmethod
+    def of(cls, routes: Iterable[KernelRoute]) -> "_Table":
+        table = cls({}, set())
+        for destination, metric, protocol, next_hops in routes:
+            if protocol == ROUTE_PROTOCOL:
+                table.ours[destination, metric] = next_hops
+            else:
+                table.theirs.add((destination, metric))
+        return table
 
 
 class Kernel:
@@ -83,37 +95,27 @@ class Kernel:
 
 
 class OwnKernel(Kernel):
-    """An agent's. It is readable, as a file is, when someone else has changed something."""
+    """An agent's. While it listens it is readable, as a file is, when anything has changed."""
 
     def __init__(self) -> None:
         super().__init__()
-        # One socket for all events: for each route added in any namespace, Linux visits every
-        # socket on the machine that listens for any.
-        self._events = Netlink(_ALL_EVENTS, ignoring=self._netlink)
-        self._events.socket.setblocking(False)
-        self._is_stale = True
-        self._ours: dict[tuple[Destination, int], NextHops] = {}
-        self._theirs: set[tuple[Destination, int]] = set()
+        self._events = Netlink()
+        self._table: _Table | None = None
+        """As last read. None if it may have changed since."""
 
     def fileno(self) -> int:
         return self._events.socket.fileno()
 
-    def went_down(self) -> set[str]:
-        """The interfaces that have been down since the last call, even if they are up again."""
-        names: set[str] = set()
-        while True:
-            try:
-                for kind, _, message in self._events.read():
-                    if kind in (_NEWLINK, _DELLINK):
-                        name, interface = _interface(message)
-                        if kind == _DELLINK or not interface.is_up:
-                            names.add(name)
-            except BlockingIOError:
-                return names
-            except OSError as error:
-                if error.errno != errno.ENOBUFS:  # Some were lost; the caller looks afresh anyway.
-                    raise
-            self._is_stale = True
+    def listen(self) -> None:
+        """From now on, until the next `install`. Call it before looking, so as to miss nothing."""
+        self._events.listen(_ALL_EVENTS)
+        if self._events.drain():
+            self._table = None
+
+    def routes(self) -> list[KernelRoute]:
+        """Reading is most of an update's cost, so the next `install` may use this reading."""
+        self._table = _Table.of(routes := super().routes())
+        return routes
 
     def pin_neighbours(self, neighbours: Iterable[tuple[int, bytes, bytes]]) -> None:
         """Make (interface index, address, MAC address) permanent, until the link goes down."""
@@ -131,16 +133,21 @@ class OwnKernel(Kernel):
 
         `sources` holds the preferred source address for each address size. The metric is part
         of a route's identity, so a new route goes in before the old one goes out.
+
+        It stops listening. For each route added in any namespace, Linux visits every socket on
+        the machine that listens for anything, so n listeners would make n² routes cost n³.
         """
-        self._read_if_changed()
-        ours, self._ours = self._ours, {}
+        self._events.listen(0)
+        table, self._table = self._table, None
+        if table is None or self._events.has_news():
+            table = _Table.of(super().routes())
+        ours, theirs = table
         requests, subjects = [], []
         tails: dict[NextHops, bytes] = {}
         for destination, (metric, next_hops) in wanted.items():
-            while (destination, metric) in self._theirs:
+            while (destination, metric) in theirs:
                 metric += 1
             present = ours.pop((destination, metric), None)
-            self._ours[destination, metric] = next_hops
             if present != next_hops:
                 if next_hops not in tails:
                     tails[next_hops] = _encode_hops(next_hops, sources.get(len(destination[0])))
@@ -152,23 +159,11 @@ class OwnKernel(Kernel):
             subjects.append(destination)
 
         errors = self._netlink.change(requests)
-        self._is_stale = bool(errors)
         return [
             f"{show(subjects[index])}: {os.strerror(code)}"
             for index, code in errors.items()
             if code != errno.ESRCH  # The kernel removed it first, with its link.
         ]
-
-    def _read_if_changed(self) -> None:
-        """Reading the table is most of an update's cost, so read it only if others touched it."""
-        if not self._is_stale and not self._events.has_news():
-            return
-        self._ours, self._theirs = {}, set()
-        for destination, metric, protocol, next_hops in self.routes():
-            if protocol == ROUTE_PROTOCOL:
-                self._ours[destination, metric] = next_hops
-            else:
-                self._theirs.add((destination, metric))
 
 
 def show(destination: Destination) -> str:
@@ -182,10 +177,12 @@ def _family(address: bytes) -> int:
 
 def _interface(message: bytes) -> tuple[str, Interface]:
     _, _, ifindex, flags, _ = _LINK.unpack_from(message)
-    name = os.fsdecode(
-        attributes(message, _LINK.size, until=_IFNAME).get(_IFNAME, b"").rstrip(b"\0")
+    found = attributes(message, _LINK.size, until=_CARRIER_CHANGES)
+    is_up, (flaps,) = (
+        flags & _UP_WITH_CARRIER == _UP_WITH_CARRIER,
+        _U32.unpack(found[_CARRIER_CHANGES]),
     )
-    return name, Interface(ifindex, flags & _UP_WITH_CARRIER == _UP_WITH_CARRIER)
+    return os.fsdecode(found[_IFNAME].rstrip(b"\0")), Interface(ifindex, is_up, flaps)
 
 
 _HEADS = {

@@ -3,13 +3,10 @@
 import ctypes
 import os
 import signal
-import socket
-import struct
-from collections.abc import Sequence
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _SET_PARENT_DEATH_SIGNAL, _SET_NAME = 1, 15
-_PIDFD_GETFD, _SO_ATTACH_FILTER = 438, 26
+_PIDFD_GETFD = 438
 
 
 def _checked(result: int) -> int:
@@ -32,10 +29,3 @@ def name_process(name: str) -> None:
 
 def copy_descriptor(pidfd: int, descriptor: int) -> int:
     return _checked(_libc.syscall(_PIDFD_GETFD, pidfd, descriptor, 0))
-
-
-def attach_filter(target: socket.socket, program: Sequence[tuple[int, int, int, int]]) -> None:
-    """A classic BPF program."""
-    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in program))
-    pointer = struct.pack("HP", len(program), ctypes.addressof(code))
-    target.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, pointer)

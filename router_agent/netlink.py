@@ -3,12 +3,11 @@
 pyroute2 takes 400 µs for a route and 0.3 s to import; a large lab installs a million routes.
 """
 
+import errno
 import os
 import socket
 import struct
 from collections.abc import Iterator, Sequence
-
-from router_agent import linux
 
 REQUEST, ACK, REPLACE, EXCLUSIVE, CREATE, DUMP = 0x1, 0x4, 0x100, 0x200, 0x400, 0x300
 _NOOP, _ERROR, _DONE = 1, 2, 3
@@ -37,16 +36,14 @@ def attributes(data: bytes, offset: int, until: int = -1) -> dict[int, bytes]:
 class Netlink:
     """A socket on the network namespace in which it was made."""
 
-    def __init__(self, groups: int = 0, ignoring: "Netlink | None" = None) -> None:
-        """It hears the events of `groups`, except those that the socket `ignoring` causes."""
+    def __init__(self) -> None:
         self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self.socket.setsockopt(_SOL_NETLINK, _CAP_ACK, 1)
-        if ignoring:
-            port = socket.ntohl(ignoring.socket.getsockname()[0])
-            # Load the header's port; if it is that one, keep nothing; else keep all.
-            program = (0x20, 0, 0, 12), (0x15, 0, 1, port), (0x06, 0, 0, 0), (0x06, 0, 0, 0xFFFF)
-            linux.attach_filter(self.socket, program)
-        self.socket.bind((0, groups))
+        self.socket.bind((0, 0))
+
+    def listen(self, groups: int) -> None:
+        """Hear the events of these groups and no others."""
+        self.socket.bind((self.socket.getsockname()[0], groups))
 
     def has_news(self) -> bool:
         try:
@@ -54,6 +51,19 @@ class Netlink:
         except OSError as error:  # An overflow is news too.
             return not isinstance(error, BlockingIOError)
         return True
+
+    def drain(self) -> bool:
+        """Throw the news away. Returns whether there was any."""
+        had_news = False
+        while True:
+            try:
+                self.socket.recv(1, socket.MSG_DONTWAIT)
+            except BlockingIOError:
+                return had_news
+            except OSError as error:
+                if error.errno != errno.ENOBUFS:
+                    raise
+            had_news = True
 
     def dump(self, kind: int, body: bytes) -> Iterator[bytes]:
         self.socket.send(_message(kind, DUMP, 0, body))

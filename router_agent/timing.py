@@ -9,6 +9,14 @@ def next_repeat(last: float, n: int) -> float:
     return min(1.3 * last, 0.2 + first_repeat(n))
 
 
+def deafness(n: int) -> float:
+    """From installing routes to listening to the kernel again, unless the controller calls first.
+
+    By then the others should have installed theirs.
+    """
+    return 4 * first_repeat(n)
+
+
 def patience(n: int) -> float:
     """After this long without an answer, an agent or a link has failed.
 

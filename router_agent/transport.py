@@ -49,8 +49,9 @@ class Peer:
         """
         if self.was_heard:
             return
+        device = self.link.interface.encode()
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as fresh, suppress(OSError):
-            fresh.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, self.link.interface.encode())
+            fresh.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, device)
             fresh.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, self._timeout)
             fresh.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             fresh.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 1)
@@ -86,7 +87,7 @@ class Transport:
             (peer for peer in self.peers if live >> peer.port & 1), key=lambda peer: peer.id
         )
         self._sent: tuple[int, Sequence[Word]] = -1, ()
-        self._sent_before = self._sent
+        self._sent_before: tuple[int, Sequence[Word]] = -1, ()
         self._arrivals: Arrivals = []
         self.largest_packet = 0
         for peer in self.peers:
