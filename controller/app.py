@@ -5,9 +5,9 @@ Agent i is on port i + 1.
 
 from typing import Any
 
-from os_ken.base.app_manager import OSKenApp  # First: os-ken has an import cycle.
+from os_ken.base.app_manager import OSKenApp, lookup_service_brick  # First: an import cycle.
 from os_ken.controller import ofp_event
-from os_ken.controller.handler import CONFIG_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from os_ken.controller.handler import CONFIG_DISPATCHER, MAIN_DISPATCHER, set_ev_cls, set_ev_handler
 from os_ken.ofproto import ofproto_v1_3 as openflow
 from os_ken.ofproto import ofproto_v1_3_parser as messages
 
@@ -21,6 +21,13 @@ class Roundtable(OSKenApp):  # type: ignore[misc]
     def __init__(self, rounds: Rounds) -> None:
         super().__init__()
         self._rounds = rounds
+
+    def start(self) -> None:
+        """Frames are handled by the thread that reads them: passing one on costs as much again."""
+        lookup_service_brick(ofp_event.NAME).register_handler(
+            ofp_event.EventOFPPacketIn, self.on_frame
+        )
+        super().start()
 
     @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)  # type: ignore[untyped-decorator]
     def on_switch(self, event: Any) -> None:
@@ -52,6 +59,6 @@ class Roundtable(OSKenApp):  # type: ignore[misc]
 
         self._rounds.connect(send)
 
-    @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    @set_ev_handler(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def on_frame(self, event: Any) -> None:
         self._rounds.deliver(event.msg.match["in_port"] - 1, event.msg.data)

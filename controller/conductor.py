@@ -94,6 +94,8 @@ class Conductor:
         self._flags |= report.flags
         self._wake = min(self._wake, report.wake)
         if self._silences:
+            # The fewer are left to share the processors, the sooner silence means a lost frame.
+            self._wait = 2 * timing.first_repeat(len(self._silences))
             self.deadline = now + self._wait
         elif (grant := self._barrier.decide(self._flags, self._wake)) is None:
             self.deadline, self.finished_at = None, now

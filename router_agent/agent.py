@@ -41,6 +41,7 @@ class Agent:
         # Protocol 0 until it is bound: rebinding a listening packet socket waits for the kernel.
         self._control = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
         self._control.bind((config.control, frames.ETHERTYPE))
+        self._last_frame = b""
 
         self._live = 0
         self._seen: list[Interface | None] = []
@@ -104,7 +105,8 @@ class Agent:
 
     def _on_frame(self) -> None:
         try:
-            sender, frame = frames.decode(self._control.recv(2048))
+            self._last_frame = self._control.recv(2048)
+            sender, frame = frames.decode(self._last_frame)
             if sender != frames.NOBODY:
                 raise Malformed("wrong_sender")
         except Malformed as reason:
@@ -151,6 +153,10 @@ class Agent:
         if solution is not None and solution is not self._installed:
             self._installed = solution
             self._install(solution.routes)
+        # If all answered each repeat that came meanwhile, the switch would drop first answers.
+        with suppress(OSError):
+            while self._control.recv(2048, socket.MSG_PEEK) == self._last_frame:
+                self._control.recv(1)
         self._tell(epoch.ready())
 
     def _install(self, routes: Routes) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from router_agent.config import Config
-from router_agent.kernel import Destination, NextHops
+from router_agent.kernel import NextHops, Wanted
 from router_agent.protocol.labels import COST_SCALE, HOP_BITS
 from router_agent.protocol.next_hops import alternate
 from router_agent.protocol.routing import Routes, Solution
@@ -14,7 +14,8 @@ _MAX_METRIC = 2**32 - 256  # Leaves room to step round a user's route of the sam
 
 def metric(label: int) -> int:
     """The distance rounded up, as far as a metric can hold it. IPv6 reads 0 as 1024."""
-    return max(1, min(-(-(label >> HOP_BITS) // COST_SCALE), _MAX_METRIC))
+    whole = -(-(label >> HOP_BITS) // COST_SCALE)
+    return 1 if whole < 1 else whole if whole < _MAX_METRIC else _MAX_METRIC
 
 
 def bits(mask: int) -> Iterator[int]:
@@ -30,11 +31,8 @@ def own_addresses(config: Config) -> dict[int, bytes]:
     return {size: (first + config.id).packed for size, first in firsts.items() if first}
 
 
-def kernel_routes(
-    config: Config, routes: Routes, ifindexes: Sequence[int]
-) -> dict[Destination, tuple[int, NextHops]]:
+def kernel_routes(config: Config, routes: Routes, ifindexes: Sequence[int]) -> Iterator[Wanted]:
     """`ifindexes` is by port."""
-    wanted: dict[Destination, tuple[int, NextHops]] = {}
     metrics = list(map(metric, routes.labels))
     for size, first in (4, config.first_ipv4), (16, config.first_ipv6):
         gateways = {
@@ -46,13 +44,11 @@ def kernel_routes(
         if first is not None:
             base = int(first)
             for node, mask in enumerate(routes.ports):
-                if hops[mask]:
-                    wanted[(base + node).to_bytes(size), 8 * size] = metrics[node], hops[mask]
+                if next_hops := hops[mask]:
+                    yield (base + node).to_bytes(size), 8 * size, metrics[node], next_hops
         for prefix, owner in routes.owners.items():
-            if prefix.max_prefixlen == 8 * size and hops[routes.ports[owner]]:
-                destination = prefix.network_address.packed, prefix.prefixlen
-                wanted[destination] = metrics[owner], hops[routes.ports[owner]]
-    return wanted
+            if prefix.max_prefixlen == 8 * size and (next_hops := hops[routes.ports[owner]]):
+                yield prefix.network_address.packed, prefix.prefixlen, metrics[owner], next_hops
 
 
 def _next_hops(mask: int, gateways: Mapping[int, tuple[int, bytes]]) -> NextHops:

@@ -4,10 +4,11 @@ import errno
 import os
 import socket
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
-from router_agent.netlink import CREATE, EXCLUSIVE, REPLACE, Netlink, attribute, attributes
+from router_agent.netlink import CREATE, EXCLUSIVE, REPLACE, Netlink, Request, attribute, attributes
 
 ROUTE_PROTOCOL = 181
 """Marks our routes (`ip route show proto 181`). No others are ever touched."""
@@ -24,12 +25,15 @@ _ROUTE = struct.Struct("=BBBBBBBBI")
 _NEXT_HOP = struct.Struct("=HBBi")
 _LINK = struct.Struct("=BxHiII")
 _NEIGHBOUR = struct.Struct("=BxxxiHBB")
+_METRIC = struct.Struct("=HHI")
 _U32 = struct.Struct("=I")
 
 Destination: TypeAlias = tuple[bytes, int]
 """A packed address and a prefix length."""
 NextHops: TypeAlias = tuple[tuple[int, bytes], ...]
 """Sorted pairs of interface index and packed gateway."""
+Wanted: TypeAlias = tuple[bytes, int, int, NextHops]
+"""Address, prefix length, metric and next hops."""
 
 
 class KernelRoute(NamedTuple):
@@ -48,19 +52,19 @@ class Interface(NamedTuple):
 
 
 class _Table(NamedTuple):
-    """By destination and metric."""
+    """By address, prefix length and metric."""
 
-    ours: dict[tuple[Destination, int], NextHops]
-    theirs: set[tuple[Destination, int]]
+    ours: dict[tuple[bytes, int, int], NextHops]
+    theirs: set[tuple[bytes, int, int]]
 
     @classmethod
     def of(cls, routes: Iterable[KernelRoute]) -> "_Table":
         table = cls({}, set())
-        for destination, metric, protocol, next_hops in routes:
+        for (address, length), metric, protocol, next_hops in routes:
             if protocol == ROUTE_PROTOCOL:
-                table.ours[destination, metric] = next_hops
+                table.ours[address, length, metric] = next_hops
             else:
-                table.theirs.add((destination, metric))
+                table.theirs.add((address, length, metric))
         return table
 
 
@@ -126,13 +130,10 @@ class OwnKernel(Kernel):
             requests.append((_NEWNEIGH, CREATE | REPLACE, body))
         self._netlink.change(requests)
 
-    def install(
-        self, wanted: Mapping[Destination, tuple[int, NextHops]], sources: Mapping[int, bytes]
-    ) -> list[str]:
-        """Make our routes these (metric, next hops). Returns what the kernel refused.
+    def install(self, wanted: Iterable[Wanted], sources: Mapping[int, bytes]) -> list[str]:
+        """Make our routes these. Returns what the kernel refused.
 
-        `sources` holds the preferred source address for each address size. The metric is part
-        of a route's identity, so a new route goes in before the old one goes out.
+        `sources` holds the preferred source address for each address size.
 
         It stops listening. For each route added in any namespace, Linux visits every socket on
         the machine that listens for anything, so n listeners would make n² routes cost n³.
@@ -141,29 +142,29 @@ class OwnKernel(Kernel):
         table, self._table = self._table, None
         if table is None or self._events.has_news():
             table = _Table.of(super().routes())
-        ours, theirs = table
-        requests, subjects = [], []
-        tails: dict[NextHops, bytes] = {}
-        for destination, (metric, next_hops) in wanted.items():
-            while (destination, metric) in theirs:
-                metric += 1
-            present = ours.pop((destination, metric), None)
-            if present != next_hops:
-                if next_hops not in tails:
-                    tails[next_hops] = _encode_hops(next_hops, sources.get(len(destination[0])))
-                flags = CREATE | (EXCLUSIVE if present is None else REPLACE)
-                requests.append((_NEWROUTE, flags, _head(destination, metric) + tails[next_hops]))
-                subjects.append(destination)
-        for destination, metric in ours:
-            requests.append((_DELROUTE, 0, _head(destination, metric)))
-            subjects.append(destination)
-
-        errors = self._netlink.change(requests)
         return [
-            f"{show(subjects[index])}: {os.strerror(code)}"
-            for index, code in errors.items()
+            f"{show((attributes(body, _ROUTE.size)[_DST], body[1]))}: {os.strerror(code)}"
+            for body, code in self._netlink.change(_changes(table, wanted, sources))
             if code != errno.ESRCH  # The kernel removed it first, with its link.
         ]
+
+
+def _changes(
+    table: _Table, wanted: Iterable[Wanted], sources: Mapping[int, bytes]
+) -> Iterator[Request]:
+    """The metric is part of a route's identity, so a new route goes in before the old one goes."""
+    unwanted, theirs = table
+    tails: dict[NextHops, bytes] = {}
+    for address, length, metric, next_hops in wanted:
+        while (key := (address, length, metric)) in theirs:
+            metric += 1
+        if (present := unwanted.pop(key, None)) != next_hops:
+            if (tail := tails.get(next_hops)) is None:
+                tail = tails[next_hops] = _encode_hops(next_hops, sources.get(len(address)))
+            flags = CREATE | (EXCLUSIVE if present is None else REPLACE)
+            yield _NEWROUTE, flags, _head(address, length, metric) + tail
+    for key in unwanted:
+        yield _DELROUTE, 0, _head(*key)
 
 
 def show(destination: Destination) -> str:
@@ -185,19 +186,16 @@ def _interface(message: bytes) -> tuple[str, Interface]:
     return os.fsdecode(found[_IFNAME].rstrip(b"\0")), Interface(ifindex, is_up, flaps)
 
 
-_HEADS = {
-    size: struct.Struct(f"={_ROUTE.format[1:]}HH{size}sHHI")  # rtmsg, RTA_DST, RTA_PRIORITY
-    for size in (4, 16)
-}
+def _head(address: bytes, length: int, metric: int) -> bytes:
+    return _before_address(len(address), length) + address + _METRIC.pack(8, _PRIORITY, metric)
 
 
-def _head(destination: Destination, metric: int) -> bytes:
-    address, length = destination
-    return _HEADS[len(address)].pack(
-        *(_family(address), length, 0, 0, _MAIN_TABLE, ROUTE_PROTOCOL, 0, _UNICAST, 0),
-        *(len(address) + 4, _DST, address),
-        *(8, _PRIORITY, metric),
+@cache
+def _before_address(size: int, length: int) -> bytes:
+    route = _ROUTE.pack(
+        _family(bytes(size)), length, 0, 0, _MAIN_TABLE, ROUTE_PROTOCOL, 0, _UNICAST, 0
     )
+    return route + attribute(_DST, bytes(size))[:-size]
 
 
 def _encode_hops(next_hops: NextHops, source: bytes | None) -> bytes:

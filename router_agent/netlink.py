@@ -7,7 +7,8 @@ import errno
 import os
 import socket
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
 
 REQUEST, ACK, REPLACE, EXCLUSIVE, CREATE, DUMP = 0x1, 0x4, 0x100, 0x200, 0x400, 0x300
 _NOOP, _ERROR, _DONE = 1, 2, 3
@@ -17,6 +18,9 @@ _HEADER = struct.Struct("=IHHII")
 _ATTRIBUTE = struct.Struct("=HH")
 _BATCH, _BATCH_BYTES = 100, 64_000
 """The socket's buffers must hold a batch, and an error for each of its requests."""
+
+Request: TypeAlias = tuple[int, int, bytes]
+"""Kind, flags and body."""
 
 
 def attribute(kind: int, value: bytes) -> bytes:
@@ -75,19 +79,19 @@ class Netlink:
                     raise OSError(code := _error_code(payload), os.strerror(code))
                 yield payload
 
-    def change(self, requests: Sequence[tuple[int, int, bytes]]) -> dict[int, int]:
-        """Send (kind, flags, body) requests. Returns the errno of each refused one, by index."""
-        errors = {}
+    def change(self, requests: Iterable[Request]) -> list[tuple[bytes, int]]:
+        """Returns the body and errno of each that was refused."""
+        refused = []
         for batch in _batches(requests):
             # The kernel answers only failures, in order; the acknowledged no-op marks the end.
-            self.socket.send(b"".join(batch) + _message(_NOOP, ACK, len(requests), b""))
+            self.socket.send(b"".join(batch) + _message(_NOOP, ACK, len(batch), b""))
             finished = False
             while not finished:
                 for _, index, payload in self.read():
-                    finished = index == len(requests)
+                    finished = index == len(batch)
                     if not finished:
-                        errors[index] = _error_code(payload)
-        return errors
+                        refused.append((batch[index][_HEADER.size :], _error_code(payload)))
+        return refused
 
     def read(self) -> Iterator[tuple[int, int, bytes]]:
         """(kind, sequence number, payload) for each message of one datagram."""
@@ -98,15 +102,17 @@ class Netlink:
             offset += length + 3 & ~3
 
 
-def _batches(requests: Sequence[tuple[int, int, bytes]]) -> Iterator[list[bytes]]:
+def _batches(requests: Iterable[Request]) -> Iterator[list[bytes]]:
     batch: list[bytes] = []
     size = 0
-    for index, (kind, flags, body) in enumerate(requests):
-        batch.append(_message(kind, flags, index, body))
+    for kind, flags, body in requests:
+        batch.append(_message(kind, flags, len(batch), body))
         size += len(body)
-        if len(batch) == _BATCH or size > _BATCH_BYTES or index == len(requests) - 1:
+        if len(batch) == _BATCH or size > _BATCH_BYTES:
             yield batch
             batch, size = [], 0
+    if batch:
+        yield batch
 
 
 def _message(kind: int, flags: int, sequence: int, body: bytes) -> bytes:

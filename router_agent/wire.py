@@ -2,6 +2,8 @@
 
 import struct
 from collections.abc import Sequence
+from itertools import starmap
+from operator import itemgetter
 from typing import TypeAlias
 from zlib import crc32
 
@@ -12,6 +14,8 @@ UDP_PORT = 18110
 _PREAMBLE = b"RT\x01"
 _HEADER = struct.Struct("!3sBHHII")
 _WORD = struct.Struct("!HHiQ")
+_PLAIN_WORD = struct.Struct("!HH4xQ")
+"""One whose value fits its low 64 bits, as nearly all do. These need no loop in Python."""
 _OVERHEAD, _WORD_BYTES = _HEADER.size + 4, _WORD.size
 
 DEFAULT_WORDS = (1200 - _OVERHEAD) // _WORD_BYTES
@@ -55,10 +59,13 @@ def encode(packet: Packet, bound: int) -> bytes:
     kind, sender, epoch, round, words = packet
     if len(words) > bound:
         raise ValueError(f"{len(words)} words in a packet that may hold {bound}")
-    parts = [_HEADER.pack(_PREAMBLE, kind, sender, len(words), epoch, round)]
-    for node, detail, value in words:
-        parts.append(_WORD.pack(node, detail, value >> 64, value & 0xFFFF_FFFF_FFFF_FFFF))
-    return seal(b"".join(parts))
+    try:
+        body = b"".join(starmap(_PLAIN_WORD.pack, words))
+    except struct.error:
+        body = b"".join(
+            _WORD.pack(v, detail, *divmod(value, 1 << 64)) for v, detail, value in words
+        )
+    return seal(_HEADER.pack(_PREAMBLE, kind, sender, len(words), epoch, round) + body)
 
 
 def empty(sender: int, epoch: int, round: int) -> bytes:
@@ -77,10 +84,13 @@ def decode(data: bytes, bound: int, n: int) -> Packet:
     preamble, kind, sender, stated, epoch, round = _HEADER.unpack_from(body)
     if preamble != _PREAMBLE or kind > WAIT or stated != count:
         raise Malformed("garbage")
-    words = []
-    if count:
-        for node, detail, high, low in _WORD.iter_unpack(body[_HEADER.size :]):
-            if node >= n:
-                raise Malformed("garbage")
-            words.append((node, detail, high << 64 | low if high else low))
+    words = _decode_words(body[_HEADER.size :])
+    if words and max(map(itemgetter(0), words)) >= n:
+        raise Malformed("garbage")
     return kind, sender, epoch, round, words
+
+
+def _decode_words(data: bytes) -> list[Word]:
+    if not any(memoryview(data).cast("I")[1::4]):  # The high 32 bits of each value.
+        return list(_PLAIN_WORD.iter_unpack(data))
+    return [(v, detail, high << 64 | low) for v, detail, high, low in _WORD.iter_unpack(data)]

@@ -76,5 +76,5 @@ class Namespace:
         body = struct.pack("=BxHiII", 0, 0, 0, _UP * up, _UP)
         body += attribute(_IFNAME, interface.encode() + b"\0")
         with netlink.socket:
-            for code in netlink.change([(_SETLINK, 0, body)]).values():
+            for _, code in netlink.change([(_SETLINK, 0, body)]):
                 raise LabError(f"cannot change {interface}: {os.strerror(code)}")

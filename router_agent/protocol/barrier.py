@@ -27,7 +27,7 @@ class Grant(NamedTuple):
 def stride(n: int, words: int) -> int:
     """Rounds to a grant.
 
-    A grant costs about two rounds of work and the last one of a step is half wasted, so the best
+    A grant costs a few rounds of work and the last one of a step is half wasted, so the best
     stride grows with the root of a step's length. Strict CONGEST counts every round exactly.
     """
     return 1 if words == 1 else max(4, math.isqrt(n) // 2)

@@ -39,12 +39,16 @@ class Check(Step):
             heard[source] = label
 
     def vote(self) -> int:
-        node = self._node
-        offered = [INFINITY] * node.n
-        for weight, heard in zip(node.weights, node.table.heard, strict=True):
-            offered = [
-                ours if ours <= (theirs := label + weight) else theirs
-                for ours, label in zip(offered, heard, strict=True)
-            ]
-        offered[node.id] = 0
-        return 0 if offered == node.labels else FAILED
+        return verdict(self._node)
+
+
+def verdict(node: Node) -> int:
+    """For when the neighbours have told all their labels."""
+    offered = [INFINITY] * node.n
+    for weight, heard in zip(node.weights, node.table.heard, strict=True):
+        offered = [
+            ours if ours <= (theirs := label + weight) else theirs
+            for ours, label in zip(offered, heard, strict=True)
+        ]
+    offered[node.id] = 0
+    return 0 if offered == node.labels else FAILED

@@ -5,10 +5,10 @@ First every label that has lost its path is withdrawn. What is left are upper bo
 Bellman-Ford finds the exact ones. Withdrawing first is what rules out counting to infinity.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 
 from router_agent.protocol.bellman_ford import BellmanFord
-from router_agent.protocol.check import Check
+from router_agent.protocol.check import FAILED, verdict
 from router_agent.protocol.labels import INFINITY
 from router_agent.protocol.node import Node
 from router_agent.protocol.steps import Outcome, Step, Word
@@ -59,6 +59,21 @@ class Withdraw(Step):
             self._review(source)
 
 
+class Refill(BellmanFord):
+    """With no hop limit, every label has been told by the time all are silent.
+
+    So the check has nothing to exchange, and its verdict can be this step's vote.
+    """
+
+    def __init__(self, node: Node, sources: Iterable[int]) -> None:
+        super().__init__(node, node.table, [node.n], level=None)
+        self._node = node
+        self.reconsider(sources)
+
+    def vote(self) -> int:
+        return verdict(self._node) if self._table.told == self._table.best else FAILED
+
+
 def repair(
     node: Node, before: Node, has_changed: bool, has_new_listener: bool
 ) -> Generator[Step, Outcome, bool]:
@@ -76,9 +91,7 @@ def repair(
     if (yield withdraw).rounds == limit:
         return False
 
-    refill = BellmanFord(node, table, [node.n], level=None)
+    refill = Refill(node, range(node.n) if has_changed else withdraw.withdrawn)
     refill.limit = limit
-    refill.reconsider(range(node.n) if has_changed else withdraw.withdrawn)
-    if (yield refill).rounds == limit:
-        return False
-    return not (yield Check(node)).votes
+    rounds, failed = yield refill
+    return rounds < limit and not failed

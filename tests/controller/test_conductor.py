@@ -64,6 +64,17 @@ def test_a_silent_agent_is_blamed_in_time_and_forgiven(conductor, sent):
     assert (conductor.fault, conductor.finished_at) == (None, now)
 
 
+def test_the_last_of_many_reports_is_asked_for_sooner_than_the_first(sent):
+    conductor = Conductor(500, 73, lambda *frame: sent.append(frame))
+    conductor.begin(0)
+    first = conductor.deadline
+    for agent in range(499):
+        conductor.receive(agent, Ready(1, 0, RUNNING, 0), 0)
+    assert conductor.deadline < first / 10
+    conductor.repeat(conductor.deadline)
+    assert sent == [(None, Tick(1, 0)), (499, Tick(1, 0))]
+
+
 def test_a_long_snapshot_is_fetched_again_from_its_first_gap(sent):
     collector, total = Collector(1, 1, 7, lambda _, frame: sent.append(frame), 0), 20
     for number in set(range(CHUNKS_PER_FETCH)) - {5}:

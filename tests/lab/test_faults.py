@@ -116,6 +116,24 @@ def test_bad_packets_are_counted_and_dropped():
     assert result.verified
 
 
+def test_a_packet_from_a_host_that_is_no_neighbour_is_counted_and_dropped():
+    lie = wire.encode((wire.WORDS, 1, 1, 0, [(3, 0, 1)]), 1)
+    send = f"import socket; socket.socket(type=2).sendto({lie!r}, ('10.0.0.1', {wire.UDP_PORT}))"
+    with Lab.up(SQUARE) as lab:
+        assert lab.exec("2", [sys.executable, "-c", send]).returncode == 0
+        result = lab.verify()
+    assert (result.counters["wrong_sender"], result.verified) == (1, True)
+
+
+def test_a_second_agent_on_a_host_is_refused(tmp_path):
+    (tmp_path / "agent.json").write_text('{"id": 0, "n": 4, "control": "rt-control"}')
+    with Lab.up(SQUARE) as lab:
+        second = lab.exec("0", [sys.executable, "-m", "router_agent", str(tmp_path / "agent.json")])
+        assert second.returncode != 0
+        assert "already in use" in second.stderr
+        assert lab.verify().verified
+
+
 def test_a_lab_whose_supervisor_is_stopped_can_still_be_ended():
     with Lab.up("line:2", name="stuck") as lab:
         os.kill(processes(lab._entry)["supervisor"], signal.SIGSTOP)

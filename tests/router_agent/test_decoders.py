@@ -62,6 +62,22 @@ def test_nonsense_with_a_good_checksum_is_refused_or_is_what_we_would_have_sent(
         assert again == data
 
 
+@pytest.mark.parametrize("value", [0, -1, 2**64 - 1, 2**64, 2**94])
+def test_a_word_has_the_same_bytes_whatever_travels_with_it(value):
+    expected = b"\0\7\0\1" + value.to_bytes(12, signed=True)
+    for other in 5, -5:
+        packet = wire.WORDS, 0, 1, 1, [(7, 1, value), (0, 0, other)]
+        assert wire.encode(packet, 2)[16:32] == expected
+        assert wire.decode(wire.encode(packet, 2), 2, N) == packet
+
+
+@given(u16, u32, u32)
+def test_the_short_cut_makes_an_ordinary_empty_packet(sender, epoch, round):
+    assert wire.empty(sender, epoch, round) == wire.encode(
+        (wire.WORDS, sender, epoch, round, ()), 1
+    )
+
+
 def test_the_bound_holds_at_both_ends():
     two = (wire.WORDS, 0, 1, 1, [(0, 0, 0)] * 2)
     with pytest.raises(ValueError, match="2 words"):

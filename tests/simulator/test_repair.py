@@ -12,7 +12,7 @@ from roundtable import NegativeCycleError, SimulatedLab
 from roundtable.network import Network
 from roundtable.topology.checks import SetLink
 
-REPAIR, AFRESH = ["withdraw", "bellman-ford", "check"], ["bellman-ford", "check"]
+REPAIR, AFRESH = ["withdraw", "bellman-ford"], ["bellman-ford", "check"]
 
 
 def steps(result):
@@ -66,3 +66,12 @@ def test_all_start_afresh_if_one_node_missed_the_last_epoch(memory):
         del solutions[4]
     result = lab._simulation.solve(Network(ring).after(SetLink("2", "3", up=False)))
     assert (steps(result), result.verified) == (AFRESH, True)
+
+
+def test_a_repair_that_ends_wrong_is_caught_and_all_start_afresh():
+    ring = topology(6, [(a, (a + 1) % 6, 1) for a in range(6)])
+    lab = SimulatedLab(ring)
+    table = lab._simulation._solutions[3].node.table
+    table.best[4] = table.told[4] = table.best[4] + 1  # Supported, but not the best on offer.
+    result = lab.set_cost("0", "1", 2)
+    assert (steps(result), result.verified) == (REPAIR + AFRESH, True)
