@@ -35,7 +35,7 @@ MEASURES = {
     "cpu": "CPU seconds until every table is right",
 }
 TUNED = "BIRD tuned", "FRR tuned", "FRR fast hello"
-FRR_BYTES_PER_NODE = 30e6
+FRR_BYTES_PER_NODE = 25e6
 FAST_HELLO_NODES = 50
 """Its dead interval is one second, which more routers than this on a few cores cannot keep."""
 
@@ -49,10 +49,12 @@ def trial(source: str, contender: str, patience: float) -> dict[str, float]:
     return {} if done.returncode else json.loads(done.stdout)  # It has said why; go on.
 
 
-def takes_part(contender: str, n: int, most_for_frr: int) -> bool:
+def is_due(contender: str, n: int, earlier: list[dict[str, float]], default_runs: int) -> bool:
+    if earlier == [{}] or ("default" in contender and len(earlier) >= default_runs):
+        return False  # Waiting in vain once is enough.
     if contender == "FRR fast hello":
         return n <= FAST_HELLO_NODES
-    return "FRR" not in contender or n <= min(most_for_frr, memory.available() / FRR_BYTES_PER_NODE)
+    return "FRR" not in contender or n * FRR_BYTES_PER_NODE <= memory.available()
 
 
 def values(trials: list[dict[str, float]], measure: str) -> list[float]:
@@ -120,12 +122,11 @@ def plot(trials: Trials, path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("networks", nargs="*", default=NETWORKS, metavar="TOPOLOGY")
-    parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--large-runs", type=int, default=2, help="above 300 nodes")
+    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--large-runs", type=int, default=3, help="above 300 nodes")
     parser.add_argument("--default-runs", type=int, default=1, help="for untuned peers")
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
-    parser.add_argument("--frr-nodes", type=int, default=400, help="leave FRR out above this")
-    parser.add_argument("--patience", type=float, default=180, help="seconds until 'never'")
+    parser.add_argument("--patience", type=float, default=150, help="seconds until 'never'")
     parser.add_argument("--plot", type=Path, default=Path("peers.png"))
     parser.add_argument("--save", type=Path, help="keep every trial's figures, as JSON")
     arguments = parser.parse_args()
@@ -141,10 +142,9 @@ def main() -> None:
         topology = roundtable.load(source)
         network = trials[f"{topology.name}, {len(topology.nodes)}"] = {}
         runs = arguments.large_runs if len(topology.nodes) > 300 else arguments.runs
-        for run in range(runs):  # In turns, so that a slow minute is shared.
+        for _ in range(runs):  # In turns, so that a slow minute is shared.
             for who in arguments.only:
-                is_due = "default" not in who or run < arguments.default_runs
-                if is_due and takes_part(who, len(topology.nodes), arguments.frr_nodes):
+                if is_due(who, len(topology.nodes), network.get(who, []), arguments.default_runs):
                     network.setdefault(who, []).append(trial(source, who, arguments.patience))
                     print(topology.name, who, network[who][-1], file=sys.stderr)
                     if arguments.save:

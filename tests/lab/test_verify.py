@@ -3,7 +3,7 @@
 import pytest
 from labs import LOPSIDED, on
 
-from roundtable import Lab
+from roundtable import Lab, VerificationError
 
 pytestmark = pytest.mark.lab
 
@@ -68,3 +68,10 @@ def test_probes_catch_what_the_tables_cannot_show(lab):
     on(lab, "1", "sysctl net.ipv6.conf.all.forwarding=0")
     assert '"0" to "2": a probe to fd00::3 never arrived' in lab.verify().problems
     on(lab, "1", "sysctl net.ipv6.conf.all.forwarding=1")
+
+
+def test_a_route_that_the_kernel_refuses_is_named():
+    with Lab.up(LOPSIDED) as lab:
+        on(lab, "0", "ip address del 10.0.0.1/32 dev lo")  # The routes' preferred source.
+        with pytest.raises(VerificationError, match=r'"0" refused the route to 10.0.0.2/32: Inval'):
+            lab.link_up("0", "1")
