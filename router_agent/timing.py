@@ -12,9 +12,9 @@ def next_repeat(last: float, n: int) -> float:
 def deafness(n: int) -> float:
     """From installing routes to listening to the kernel again, unless the controller calls first.
 
-    By then the others should have installed theirs.
+    By then the others should have installed theirs, and there are n² in all.
     """
-    return 4 * first_repeat(n)
+    return 4 * first_repeat(n) + (n / 300) ** 2
 
 
 def patience(n: int) -> float:

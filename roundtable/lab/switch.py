@@ -10,6 +10,8 @@ from roundtable.lab.namespace import Namespace, run, sysctl
 
 _BRIDGE = "roundtable"
 _QUIET = "-vconsole:err", "-vsyslog:off"
+_NO_STATISTICS = f"other_config:stats-update-interval={2**31 - 1}"
+"""Or it would read every port's counters each five seconds, under the lock that routes need."""
 
 
 class Switch:
@@ -28,7 +30,7 @@ class Switch:
 
         # The datapath is netdev so as to need no kernel module. Its ports are made in one go:
         # an `add-port` for each would search all earlier ones.
-        commands = ["init"]
+        commands = ["init", "--", "set", "open_vswitch", ".", _NO_STATISTICS]
         for node in range(ports):
             commands += f"-- --id=@i{node} create interface name=c{node}".split()
             commands += [f"ofport_request={node + 1}"]
