@@ -47,6 +47,12 @@ class Child:
                 raise LabError(f"{self._name} does not start")
             time.sleep(0.003)
 
+    def give_way(self) -> None:
+        """Let other programs run first."""
+        with suppress(OSError):
+            os.sched_setscheduler(self._process.pid, os.SCHED_BATCH, os.sched_param(0))
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, 10)
+
     def kill(self) -> None:
         """End it, and close its descriptors side by side.
 

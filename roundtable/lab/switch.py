@@ -49,6 +49,8 @@ class Switch:
             environment=environment,
         )
         self._daemon.await_start((folder / f"{_BRIDGE}.mgmt").exists)
+        # Each time it wakes it visits every port, so reports should gather while agents are busy.
+        self._daemon.give_way()
 
     def connect(self, port: int) -> None:
         """Call it once the controller listens: after a failed try the switch waits a second."""
