@@ -125,7 +125,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--large-runs", type=int, default=3, help="above 300 nodes")
     parser.add_argument("--default-runs", type=int, default=1, help="for untuned peers")
-    parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
+    parser.add_argument("--only", action="append", choices=CONTENDERS, help="may be repeated")
     parser.add_argument("--patience", type=float, default=150, help="seconds until 'never'")
     parser.add_argument("--plot", type=Path, default=Path("peers.png"))
     parser.add_argument("--save", type=Path, help="keep every trial's figures, as JSON")
@@ -143,7 +143,7 @@ def main() -> None:
         network = trials[f"{topology.name}, {len(topology.nodes)}"] = {}
         runs = arguments.large_runs if len(topology.nodes) > 300 else arguments.runs
         for _ in range(runs):  # In turns, so that a slow minute is shared.
-            for who in arguments.only:
+            for who in arguments.only or CONTENDERS:
                 if is_due(who, len(topology.nodes), network.get(who, []), arguments.default_runs):
                     network.setdefault(who, []).append(trial(source, who, arguments.patience))
                     print(topology.name, who, network[who][-1], file=sys.stderr)

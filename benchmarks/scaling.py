@@ -38,16 +38,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     grids = [f"grid:{size},costs=1..100" for size in ("5x15", "25x30")]
     parser.add_argument("networks", nargs="*", default=grids, metavar="TOPOLOGY")
-    parser.add_argument("--only", nargs="+", choices=engines, default=list(engines))
+    parser.add_argument("--only", action="append", choices=engines)
     arguments = parser.parse_args()
 
     print(f"| Engine | Network | Routes | Seconds | MB | |\n{'| --- ' * 6}|")
-    for engine in arguments.only:
+    for engine in arguments.only or engines:
         for source in arguments.networks:
-            with ProcessPoolExecutor(1) as fresh:  # Each has a peak of its own.
-                routes, seconds, used, note = fresh.submit(engines[engine], source).result()
-            cells = engine, source, f"{routes:,}", f"{seconds:.3g}", f"{used / 1e6:,.0f}", note
-            print(f"| {' | '.join(cells)} |", flush=True)
+            try:
+                with ProcessPoolExecutor(1) as fresh:  # Each has a peak of its own.
+                    routes, seconds, used, note = fresh.submit(engines[engine], source).result()
+                cells = f"{routes:,}", f"{seconds:.3g}", f"{used / 1e6:,.0f}", note
+            except roundtable.RoundtableError as error:  # Where it ends is a finding too.
+                cells = "", "", "", str(error)
+            print(f"| {engine} | {source} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
