@@ -6,7 +6,7 @@ import click
 
 from roundtable.cli.console import say, say_json, say_table
 from roundtable.errors import VerificationError
-from roundtable.text import count
+from roundtable.text import count, quoted
 
 if TYPE_CHECKING:
     from roundtable.result import Result
@@ -66,6 +66,8 @@ def _steps(result: "Result") -> None:
 def _verdict(result: "Result") -> None:
     if result.verified:
         routes = sum(len(t.computed.ports) - t.computed.ports.count(0) for t in result.routes.by_id)
+        if missing := len(result.routes) * (len(result.routes) - 1) - routes:
+            say(f"no route: {count(missing, 'pair')}, such as {_first_without_route(result)}")
         where = " in the kernels, for each address family," * (result.engine == "lab")
         click.secho("verified: ", fg="green", bold=True, nl=False)
         say(f"{count(routes, 'route')}{where} agree with networkx")
@@ -73,3 +75,14 @@ def _verdict(result: "Result") -> None:
         click.secho("NOT verified:", fg="red", bold=True)
         for problem in result.problems:
             say(f"  {problem}")
+
+
+def _first_without_route(result: "Result") -> str:
+    """Such tables are right, yet the cause is often a misspelt name that split the network."""
+    names = result.topology.names
+    return next(
+        f"{quoted(names[source])} to {quoted(names[target])}"
+        for source, table in enumerate(result.routes.by_id)
+        for target, ports in enumerate(table.computed.ports)
+        if not ports and target != source
+    )

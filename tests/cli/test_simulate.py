@@ -34,6 +34,19 @@ def test_the_summary_has_the_steps_and_the_verdict(cli):
     lines = cli("simulate coastline").stdout.splitlines()
     assert any("filtered-broadcast" in line for line in lines)
     assert lines[-1] == "verified: 3,080 routes agree with networkx"
+    assert not any(line.startswith("no route") for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("links", "expected"),
+    [
+        ("[[west, east], [wets, north]]", '8 pairs, such as "west" to "wets"'),
+        ("[{from: a, to: b, one_way: true}]", '1 pair, such as "b" to "a"'),
+    ],
+)
+def test_the_summary_counts_the_pairs_without_a_route(cli, links, expected):
+    done = cli("simulate net.yaml", f"links: {links}")
+    assert (done.exit_code, done.stdout.splitlines()[-2]) == (0, f"no route: {expected}")
 
 
 @pytest.mark.parametrize("verb", ["run", "simulate", "up"])
