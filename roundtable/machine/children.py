@@ -70,7 +70,7 @@ class Child:
         self._wanted = False
         copies = []
         with suppress(OSError):
-            pidfd = os.pidfd_open(self._process.pid)
+            pidfd = linux.pidfd_open(self._process.pid)
             for descriptor in os.listdir(f"/proc/{self._process.pid}/fd"):
                 copies.append(linux.copy_descriptor(pidfd, int(descriptor)))
         self._process.kill()

@@ -23,6 +23,7 @@ from roundtable.messages.commands import (
     ReadCommand,
     StartCommand,
 )
+from router_agent.system import linux
 
 _LONGEST_WAIT, _GATHERING_WAIT = 1.0, 0.002
 _MOST_READS, _MOST_BYTES = 32, 1 << 20
@@ -51,7 +52,7 @@ class _Command:
         finally:
             for descriptor in set(theirs):
                 os.close(descriptor)
-        self._ended = os.pidfd_open(self._process.pid)
+        self._ended = linux.pidfd_open(self._process.pid)
         self._input_file = os.fdopen(self._input, "wb")
         self._open, self._reading = list(self._outputs), threading.Lock()
 

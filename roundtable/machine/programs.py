@@ -21,6 +21,7 @@ from roundtable.common.errors import LabError
 from roundtable.common.text import printable, quoted
 from roundtable.machine.namespace import Namespace, Namespaces
 from roundtable.topology.model import Command, Host, Node
+from router_agent.system import linux
 
 logger = logging.getLogger(__name__)
 
@@ -149,7 +150,7 @@ class Programs:
         program = _Program(quoted(node), command, process)
         self._by_node.setdefault(node, []).append(program)
         self._selector.register(program.output, selectors.EVENT_READ, program)
-        self._selector.register(os.pidfd_open(process.pid), selectors.EVENT_READ, program)
+        self._selector.register(linux.pidfd_open(process.pid), selectors.EVENT_READ, program)
         return program
 
     def _await_end(self, programs: Sequence[_Program]) -> None:

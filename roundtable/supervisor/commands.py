@@ -1,6 +1,5 @@
 """Passes the requests of an `exec` on to the machine that has its node."""
 
-import os
 import select
 import threading
 from contextlib import suppress
@@ -11,6 +10,7 @@ from roundtable.messages.commands import AbandonCommand, CommandRequest, StartCo
 from roundtable.messages.envelope import Request
 from roundtable.plan.model import Plan
 from roundtable.supervisor.workers import Workers
+from router_agent.system import linux
 
 
 def pass_on(request: CommandRequest, plan: Plan, workers: Workers) -> Any:
@@ -19,7 +19,7 @@ def pass_on(request: CommandRequest, plan: Plan, workers: Workers) -> Any:
     answer = workers.ask(machine, asking)
 
     def end_with(caller: int) -> None:
-        with suppress(OSError), open(os.pidfd_open(caller), "rb", buffering=0) as process:
+        with suppress(OSError), open(linux.pidfd_open(caller), "rb", buffering=0) as process:
             has_ended = select.poll()
             has_ended.register(process, select.POLLIN)
             has_ended.poll()

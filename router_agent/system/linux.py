@@ -1,4 +1,4 @@
-"""The system calls that Python 3.11 lacks."""
+"""The system calls that Python 3.11 lacks, or that a Python built against an old C library does."""
 
 import ctypes
 import os
@@ -6,7 +6,7 @@ import signal
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _SET_PARENT_DEATH_SIGNAL, _SET_NAME = 1, 15
-_PIDFD_GETFD = 438
+_PIDFD_OPEN, _PIDFD_GETFD = 434, 438
 _NEW_UTS, _NEW_NET = 0x400_0000, 0x4000_0000
 
 
@@ -39,6 +39,11 @@ def die_with_parent() -> None:
 def name_process(name: str) -> None:
     """Sets the name that `ps` and `top` show for this process."""
     _checked(_libc.prctl(_SET_NAME, name.encode()))
+
+
+def pidfd_open(pid: int) -> int:
+    """Returns a descriptor that refers to a process, and that can be read once it has ended."""
+    return _checked(_libc.syscall(_PIDFD_OPEN, pid, 0))
 
 
 def copy_descriptor(pidfd: int, descriptor: int) -> int:
