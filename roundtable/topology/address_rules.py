@@ -52,7 +52,7 @@ def vet_addresses(topology: Topology, places: Places) -> None:
     """Records a mistake for each subnet, address or announced prefix that cannot work."""
     chosen = list(_chosen_subnets(topology, places))
     for each in chosen:
-        if (room := _room(each.subnet)) < each.members:
+        if (room := room_in(each.subnet)) < each.members:
             places.mistake(
                 each.part,
                 f"subnet {each.subnet} has room for {count(room, 'node')}, and {each.owner} has "
@@ -95,7 +95,7 @@ def _reserved(subnet: Prefix) -> dict[IPv4Address | IPv6Address, str]:
     return {subnet.network_address: "network", subnet.broadcast_address: "broadcast"}
 
 
-def _room(subnet: Prefix) -> int:
+def room_in(subnet: Prefix) -> int:
     return subnet.num_addresses - len(_reserved(subnet))
 
 

@@ -1,0 +1,199 @@
+"""Follows a topology through a list of edits, at a cost that does not grow with its size.
+
+`editing.edited` alone decides whether an edit can be made, but it copies and vets all that it is
+given. For speed it is given only the few parts that the edit names. It gets the whole network only
+if the edit seems to be at fault, so that the message can speak of the other parts.
+"""
+
+from bisect import bisect_left, insort
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+from roundtable.common.errors import InputError
+from roundtable.common.prefix import Prefix
+from roundtable.topology import limits
+from roundtable.topology.address_rules import room_in
+from roundtable.topology.changes import AddLink, AddNode, Edit, RemoveLink, RemoveNode
+from roundtable.topology.editing import edited
+from roundtable.topology.model import (
+    FIRST_IPV4,
+    FIRST_IPV6,
+    Host,
+    Lan,
+    Link,
+    Member,
+    Node,
+    Topology,
+)
+
+
+class Wiring:
+    """What is joined to what in a topology, as the edits so far have left it."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.routers = {node.name: node for node in topology.nodes}
+        self.hosts = {host.name: host for host in topology.hosts}
+        self.lans = {lan.name: lan for lan in topology.lans}
+        self._cables: dict[str, dict[str, list[Link]]] = defaultdict(dict)
+        """For each node or LAN, the cables to each neighbour. Both ends share one list."""
+        self._cable_count = 0
+        self._arcs: set[tuple[str, str]] = set()
+        self._lans_of: dict[str, set[str]] = defaultdict(set)
+        self._subnets = _Blocks(x for lan in topology.lans for x in lan.subnets)
+        self._prefixes = _Blocks(x for node in topology.nodes for x in node.prefixes)
+        for cable in topology.cables:
+            self._plug(cable)
+
+    def joins(self, a: str, b: str) -> bool:
+        """Whether a cable joins two nodes, or a node and a LAN."""
+        return b in self._cables[a]
+
+    def leads(self, a: str, b: str) -> bool:
+        """Whether a link or a LAN carries packets from one node to another."""
+        return (a, b) in self._arcs or bool(self.shared_lans(a, b))
+
+    def shared_lans(self, a: str, b: str) -> set[str]:
+        return self._lans_of[a] & self._lans_of[b] if a != b else set()
+
+    def edit(self, change: Edit) -> None:
+        """Makes a change, or raises InputError and leaves everything as it was."""
+        if not self._is_plainly_right(change):
+            edited(self._whole(), change)
+        match change:
+            case AddLink(link):
+                self._plug(link)
+            case RemoveLink(a, b):
+                self._unplug(a, b)
+            case AddNode(name, is_host=True):
+                self.hosts[name] = Host(name)
+            case AddNode(name):
+                self.routers[name] = Node(name)
+            case RemoveNode(name):
+                for neighbour in list(self._cables[name]):
+                    self._unplug(name, neighbour)
+                if not self.hosts.pop(name, None):
+                    self._prefixes.remove(self.routers.pop(name).prefixes)
+
+    def _is_plainly_right(self, change: Edit) -> bool:
+        """Whether the change suits the parts that it names, and cannot clash with any other."""
+        routers = len(self.routers)
+        match change:
+            case AddLink(link):
+                names, fits = [link.source, link.target], self._has_room_for(link)
+            case AddNode(name, is_host):
+                names, fits = [name], routers + len(self.hosts) < limits.NODES
+                fits = fits and (is_host or not self._subnets.overlap_loopbacks(routers + 1))
+            case RemoveNode(name):
+                names, fits = [name], routers > 1 or name in self.hosts
+            case _:
+                names, fits = [change.source, change.target], True
+        with suppress(InputError):
+            edited(self._excerpt(names), change)
+            return fits
+        return False
+
+    def _has_room_for(self, link: Link) -> bool:
+        for name in self.lans.keys() & {link.source, link.target}:
+            most = min([limits.MEMBERS, *map(room_in, self.lans[name].subnets)])
+            if len(self._cables[name]) >= most:
+                return False
+        return (
+            self._cable_count < limits.LINKS
+            and not _Blocks(link.subnets).overlap_loopbacks(len(self.routers))
+            and not any(self._subnets.overlap(*_span(subnet)) for subnet in link.subnets)
+            and not any(map(self._prefixes.lie_in, link.subnets))
+        )
+
+    def _excerpt(self, names: list[str]) -> Topology:
+        """Returns the named nodes and LANs without their settings, and one cable between them."""
+        a, b = names[0], names[-1]
+        spare = f"{a}{b}_"  # A topology needs a router, and this name is not among those asked for.
+        routers = [Node(name) for name in {a, b} if name in self.routers]
+        hosts = tuple(Host(name) for name in {a, b} if name in self.hosts)
+        members = (Member(b if a in self.lans else a),) if self.joins(a, b) else ()
+        lans = tuple(Lan(name, members) for name in {a, b} if name in self.lans)
+        links = (Link(a, b),) if self.joins(a, b) and not lans else ()
+        return Topology("", (*routers, Node(spare)), links, hosts=hosts, lans=lans)
+
+    def _whole(self) -> Topology:
+        links = tuple(
+            link
+            for name in (*self.routers, *self.hosts)
+            for neighbour, cables in self._cables[name].items()
+            for link in cables
+            if link.source == name and neighbour not in self.lans
+        )
+        lans = tuple(
+            replace(lan, members=tuple(map(Member, self._cables[name])))
+            for name, lan in self.lans.items()
+        )
+        hosts = tuple(self.hosts.values())
+        return Topology("", tuple(self.routers.values()), links, hosts=hosts, lans=lans)
+
+    def _plug(self, cable: Link) -> None:
+        a, b = cable.source, cable.target
+        self._cables[b][a] = self._cables[a].setdefault(b, [])
+        self._cables[a][b].append(cable)
+        self._cable_count += 1
+        self._subnets.add(cable.subnets)
+        self._arcs.update([(a, b)] if cable.one_way else [(a, b), (b, a)])
+        for node, other in (a, b), (b, a):
+            if other in self.lans:
+                self._lans_of[node].add(other)
+
+    def _unplug(self, a: str, b: str) -> None:
+        """Removes every cable between the two. A LAN goes with its last member."""
+        for cable in self._cables[a][b]:
+            self._cable_count -= 1
+            self._subnets.remove(cable.subnets)
+        for end, other in (a, b), (b, a):
+            del self._cables[end][other]
+            self._arcs.discard((end, other))
+            self._lans_of[end].discard(other)
+            if end in self.lans and not self._cables[end]:
+                self._subnets.remove(self.lans.pop(end).subnets)
+
+
+def _span(prefix: Prefix) -> tuple[int, int, int]:
+    """Returns a prefix's family, its first address and its last."""
+    return prefix.version, int(prefix.network_address), int(prefix.broadcast_address)
+
+
+class _Blocks:
+    """Prefixes in the order of their addresses, so that a clash is found without trying each."""
+
+    def __init__(self, prefixes: Iterable[Prefix]) -> None:
+        self._sorted = sorted(map(self._key, prefixes))
+
+    @staticmethod
+    def _key(prefix: Prefix) -> tuple[int, int, int]:
+        """Sorts a prefix just before those that it holds."""
+        version, first, last = _span(prefix)
+        return version, first, -last
+
+    def add(self, prefixes: Iterable[Prefix]) -> None:
+        for prefix in prefixes:
+            insort(self._sorted, self._key(prefix))
+
+    def remove(self, prefixes: Iterable[Prefix]) -> None:
+        for prefix in prefixes:
+            del self._sorted[bisect_left(self._sorted, self._key(prefix))]
+
+    def lie_in(self, prefix: Prefix) -> bool:
+        """Whether any of these is equal to `prefix`, or inside it."""
+        version, _, last = _span(prefix)
+        at = bisect_left(self._sorted, self._key(prefix))
+        return at < len(self._sorted) and self._sorted[at][:2] <= (version, last)
+
+    def overlap(self, version: int, first: int, last: int) -> bool:
+        """Whether any of these has an address in a range. They must not overlap each other."""
+        at = bisect_left(self._sorted, (version, last + 1)) - 1
+        return at >= 0 and self._sorted[at][0] == version and -self._sorted[at][2] >= first
+
+    def overlap_loopbacks(self, routers: int) -> bool:
+        return any(
+            self.overlap(first.version, int(first), int(first) + routers - 1)
+            for first in (FIRST_IPV4, FIRST_IPV6)
+        )
