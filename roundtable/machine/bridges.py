@@ -13,6 +13,10 @@ from roundtable.machine.namespace import Namespace, run_batches, sysctl
 from roundtable.machine.tunnels import Tunnels
 from roundtable.plan.model import Plan
 
+_PASS_LINK_LOCAL = "type bridge_slave group_fwd_mask 0xfffd"
+"""A bridge keeps frames for 01:80:c2:00:00:0X to itself, such as LLDP's and LACP's, but a link must
+pass them. There is a bit for each X. Linux refuses that of X = 1, which is for pause frames."""
+
 
 def has_bridge(plan: Plan, cable: int) -> bool:
     return cable >= len(plan.topology.links) or len(plan.spans[cable]) > 1
@@ -51,8 +55,10 @@ class Bridges:
             self._flood(tunnels, old, wanted)
         for cable in new_cables:
             if has_bridge(plan, cable):
-                bridge = f"br{plan.segment_numbers[cable]}"
-                lines.append(f"link set {port_name(plan, cable)} master {bridge} up")
+                number, port = plan.segment_numbers[cable], port_name(plan, cable)
+                lines.append(f"link set {port} master br{number} up")
+                if cable < len(plan.topology.links):
+                    lines += (f"link set {x} {_PASS_LINK_LOCAL}" for x in (port, f"vx{number}"))
         run_batches("ip", ((self.namespace, line) for line in lines))
 
     def trim(self, plan: Plan) -> None:

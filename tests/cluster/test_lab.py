@@ -8,6 +8,7 @@ import signal
 import socket
 import ssl
 import subprocess
+import sys
 from dataclasses import replace
 from random import Random
 
@@ -91,6 +92,22 @@ def test_a_link_between_machines_fails_heals_and_carries_tcp(lab):
     assert 0 < lab.link_up("a1", "b1").seconds["converge"] < 200
     on(lab, "pc", "ping -6 -c1 -w5 -M do -s 1402 web")
     assert all("rate 20Mbit" in on(lab, node, "tc qdisc show dev eth0") for node in ("a1", "b1"))
+
+
+def test_a_link_between_machines_passes_link_local_frames(lab):
+    # LLDP's address ends in 14. Linux's bridges never pass pause frames, whose address ends in 1.
+    ends = [0, *range(2, 16)]
+    frames = [bytes([1, 0x80, 0xC2, 0, 0, x, 2, 0, 0, 0, 0, 1, 0x88, 0xCC]) for x in ends]
+    start = (
+        "from socket import *; s = socket(AF_PACKET, SOCK_RAW); s.bind(('eth0', 0x88CC))\n"
+        "s.settimeout(30); print(flush=True)\n"
+    )
+    send = f"for frame in {frames}: s.send(frame + bytes(46))"
+    receive = f"print(sorted(s.recv(99)[5] for _ in {ends}))"
+    with lab.popen("b1", [sys.executable, "-c", start + receive], stdout=-1) as receiver:
+        receiver.stdout.readline()
+        assert lab.exec("a1", [sys.executable, "-c", start + send]).returncode == 0
+        assert receiver.stdout.read() == f"{ends}\n".encode()
 
 
 def test_one_end_that_is_taken_down_by_hand_takes_the_carrier_from_the_other(lab):
