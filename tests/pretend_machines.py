@@ -25,11 +25,21 @@ set -e
 mount -t tmpfs -o mode=755 none /run
 cp -p "$1/host" "$1/user.pub" /run
 mkdir /run/sshd
-case "$2" in /tmp/*) ;; *) mount -t tmpfs none /tmp ;; esac
+sshd=$2; shift 2
+mkdir /run/tmp
+mount -t tmpfs none /run/tmp
+for folder; do
+    mkdir -p "/run$folder"
+    mount --rbind "$folder" "/run$folder"
+done
+mount --move /run/tmp /tmp
 echo; read -r go || :
-exec "$3" -D -e -f /dev/null -h /run/host -oAuthorizedKeysFile=/run/user.pub -oStrictModes=no \\
+exec "$sshd" -D -e -f /dev/null -h /run/host -oAuthorizedKeysFile=/run/user.pub -oStrictModes=no \\
     -oPermitRootLogin=prohibit-password -oLogLevel=ERROR -oPidFile=none -oMaxStartups=100
 """
+_NEEDED = Path(__file__).parents[1], sys.prefix, sys.base_prefix
+KEPT_FROM_TMP = sorted({str(x) for x in _NEEDED if Path(x).is_relative_to("/tmp")})
+"""The checkout and its Python, if a machine's own /tmp would hide them."""
 
 
 def obstacle():
@@ -43,10 +53,11 @@ class Machine:
 
     def __init__(self, name, number, keys, outer, mtu):
         self.name, self.address, self._outer = name, f"192.0.2.{number + 1}", outer
+        self.address6 = f"2001:db8::{number + 1}"
         has_clock = os.path.exists("/proc/self/ns/time")
         own = "--net", "--mount", "--uts", "--pid", "--fork", "--kill-child", "--mount-proc"
         clock = ("--time", f"--monotonic={100_000 * number}") if has_clock else ()
-        boot = "sh", "-c", BOOT, "sh", keys, sys.prefix, SSHD
+        boot = "sh", "-c", BOOT, "sh", keys, SSHD, *KEPT_FROM_TMP
         command = "setpriv", "--pdeathsig=KILL", "unshare", *own, *clock, *boot
         self._process = subprocess.Popen(
             command, stdin=-1, stdout=-1, cwd="/", env={"PATH": search_path()}
@@ -61,7 +72,8 @@ class Machine:
             run("ip", "link", "add", "name", *pair.split())
         with self.network.entered():
             lines = f"address add {self.address}/24 dev eth0", "link set eth0 up", "link set lo up"
-            run("ip", "-batch", "-", lines=lines)
+            ipv6 = f"address add {self.address6}/64 dev eth0 nodad"
+            run("ip", "-batch", "-", lines=[*lines, ipv6])
         self._process.stdin.close()
         eventually(lambda: self.run("ss", "-Hlt", "sport = 22"))
 
@@ -83,10 +95,12 @@ class Machine:
         return found
 
     def leftovers(self):
-        """The processes, the tunnels' socket and the files that any lab or sweep has here."""
+        """The processes, tunnels' socket, firewall rules and files of any lab or sweep here."""
         tunnels = self.run("ss", "-Hlun", "sport = 18112").splitlines()
-        files = self.run("find", "/run", "/tmp", "-path", "*roundtable*", "!", "-type", "d")
-        return [*self.processes().values(), *tunnels, *files.splitlines()]
+        tables = [x for x in self.run("nft", "list tables").splitlines() if "roundtable" in x]
+        ours = "-xdev", "-ignore_readdir_race", "-path", "*roundtable*", "!", "-type", "d"
+        files = self.run("find", "/run", "/tmp", *ours).splitlines()
+        return [*self.processes().values(), *tunnels, *tables, *files]
 
     def cut_off(self):
         self._outer.set_link(self.name, up=False)
@@ -127,7 +141,8 @@ def machines(names, mtu=1500):
         outer = stack.enter_context(closing(Namespace.new()))
         stack.enter_context(outer.entered())
         bridge = f"link add net mtu {mtu} up type bridge", "address add 192.0.2.254/24 dev net"
-        run("ip", "-batch", "-", lines=[*bridge, "link set lo up"])
+        ipv6 = "address add 2001:db8::fe/64 dev net nodad"
+        run("ip", "-batch", "-", lines=[*bridge, ipv6, "link set lo up"])
         made = {
             name: stack.enter_context(closing(Machine(name, number, keys, outer, mtu)))
             for number, name in enumerate(names)

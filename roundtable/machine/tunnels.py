@@ -12,6 +12,7 @@ from ipaddress import IPv4Address
 
 from roundtable.common.errors import LabError
 from roundtable.machine.namespace import Namespace, run, run_batches, sysctl
+from roundtable.machine.tunnel_filter import TunnelFilter
 from roundtable.topology.addressing import MAX_MTU
 
 UDP_PORT = 18112
@@ -44,6 +45,7 @@ class Tunnels:
         self._underlay, self._addresses, self._first_vni = underlay, addresses, first_vni
         self.here = here
         self._others = [machine for machine in range(len(addresses)) if machine != here]
+        self._filter = TunnelFilter(underlay, f"roundtable-{first_vni}", UDP_PORT, addresses)
 
     def open_control(self) -> int:
         """Joins this process's namespace to the other workers'. Returns the largest MTU."""
@@ -70,10 +72,10 @@ class Tunnels:
     def add(self, namespace: Namespace, numbers: dict[str, int], mtu: int) -> None:
         """Makes tunnels in a namespace. `numbers` has each one's segment number, by its name."""
         options = f"local {self._addresses[self.here]} dstport {UDP_PORT}"
+        vnis = {name: (self._first_vni + 1 + number) % VNIS for name, number in numbers.items()}
         lines = (
-            f"link add {name} netns {namespace.path} mtu {mtu} type vxlan "
-            f"id {(self._first_vni + 1 + number) % VNIS} {options}"
-            for name, number in numbers.items()
+            f"link add {name} netns {namespace.path} mtu {mtu} type vxlan id {vni} {options}"
+            for name, vni in vnis.items()
         )
         try:
             run_batches("ip", ((self._underlay, line) for line in lines))
@@ -81,6 +83,8 @@ class Tunnels:
             if "VNI" in str(error) or "exists" in str(error):
                 raise LabError("another lab happens to use the same VXLAN id; try again") from None
             raise LabError(f"cannot make a VXLAN tunnel: {error}") from None
+        # Only now are these VNIs known to be no other lab's. A tunnel hears nothing until it is up.
+        self._filter.protect(vnis.values())
 
     def flooding(self, name: str, old: Iterable[int], new: Iterable[int]) -> Iterator[str]:
         """Yields the lines for `bridge -batch` that change where a tunnel's broadcasts go."""
