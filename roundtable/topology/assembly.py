@@ -5,7 +5,7 @@ choosing the costs, and joining two opposite arcs (directed edges) into one link
 """
 
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 from roundtable.common.errors import InputError
 from roundtable.common.text import quoted
 from roundtable.topology.costs import read_cost
+from roundtable.topology.directions import is_directed
 from roundtable.topology.draft import Draft, Edge, Vertex, attribute_key, first_of
 from roundtable.topology.findings import Findings, Place, shown
 from roundtable.topology.metric import COST_KEYS, choose_costs
@@ -20,6 +21,7 @@ from roundtable.topology.model import Link, Node, Topology
 from roundtable.topology.naming import name_vertices
 from roundtable.topology.quantities import SHAPING, is_number, parse_coordinate, parse_flag
 from roundtable.topology.rules import without_self_loops
+from roundtable.topology.suspect_names import Mention, warn_of_suspect_names
 
 
 def assemble(draft: Draft, name: str, cost: str | None) -> Topology:
@@ -36,43 +38,108 @@ def assemble(draft: Draft, name: str, cost: str | None) -> Topology:
             edges.append(edge)
     costs, cost_source = choose_costs(edges, nodes, cost, findings)
     keeps_reverse_cost = cost is None or attribute_key(cost) in COST_KEYS
-
-    links: list[tuple[Place, Link]] = []
-    # The arcs whose opposite has not been seen yet, as indices into `links`.
-    waiting: dict[tuple[str, str], deque[int]] = defaultdict(deque)
-    for edge, edge_cost in zip(edges, costs, strict=True):
-        link, is_arc = _link(edge, names, edge_cost, keeps_reverse_cost, draft)
-        if is_arc and (opposites := waiting.get((edge.target, edge.source))):
-            index = opposites.popleft()
-            place, first = links[index]
-            links[index] = place, _joined(first, link, edge.place, findings)
-            continue
-        if is_arc:
-            waiting[edge.source, edge.target].append(len(links))
-        links.append((edge.place, link))
-    for index in sorted(index for indices in waiting.values() for index in indices):
-        place, link = links[index]
-        if link.one_way and link.source != link.target:
-            arc = f"the link from {quoted(link.source)} to {quoted(link.target)}"
-            message = f"{arc} is one-way: the graph is directed, and has no edge back"
-            findings.warn(place, message, kind="one-way")
+    _vet_names(draft, names, edges)
+    links = _links(zip(edges, costs, strict=True), names, keeps_reverse_cost, draft)
     kept = without_self_loops(links, findings)
     return Topology(name, tuple(nodes.values()), kept, cost_source=cost_source)
 
 
+def _vet_names(draft: Draft, names: dict[str, str], edges: list[Edge]) -> None:
+    places = {names[key]: vertex.place for key, vertex in draft.vertices.items()}
+    listed = {names[key] for key, vertex in draft.vertices.items() if vertex.is_listed}
+    mentions = (
+        Mention(names[x.source], names[x.target], any(map(is_number, x.attributes.values())))
+        for x in edges
+    )
+    warn_of_suspect_names(places, listed, mentions, draft.findings)
+
+
+def _links(
+    costed: Iterable[tuple[Edge, Decimal]],
+    names: dict[str, str],
+    keeps_reverse_cost: bool,
+    draft: Draft,
+) -> list[tuple[Place, Link]]:
+    """Makes a link of each edge, or of two that are the directions of one link."""
+    findings = draft.findings
+    links: list[tuple[Place, Link]] = []
+    # The arcs whose opposite has not been seen yet, as indices into `links`.
+    waiting: dict[tuple[str, str, object], deque[int]] = defaultdict(deque)
+    # The edges that go both ways by themselves, by whether an opposite edge joined them.
+    joined: list[tuple[Place, Link]] = []
+    unjoined: list[tuple[Place, Link]] = []
+    for edge, cost in costed:
+        stated = is_directed(edge, findings)
+        link, is_arc = _link(edge, stated, names, cost, keeps_reverse_cost, draft)
+        # Arcs join only their like. One that says it goes both ways has its cost both ways.
+        is_symmetric = stated is False or (stated is None and draft.is_undirected)
+        like = (link.one_way, is_symmetric and (cost, str(first_of(edge.attributes, COST_KEYS))))
+        if is_arc and (opposites := waiting.get((edge.target, edge.source, like))):
+            index = opposites.popleft()
+            place, first = links[index]
+            links[index] = place, _joined(first, link, edge.place, findings)
+            if not link.one_way:
+                joined.append((edge.place, link))
+            continue
+        if is_arc:
+            waiting[edge.source, edge.target, like].append(len(links))
+        elif not link.one_way and "reverse_cost" not in edge.attributes:
+            unjoined.append((edge.place, link))
+        links.append((edge.place, link))
+    for index in sorted(index for indices in waiting.values() for index in indices):
+        place, link = links[index]
+        if not link.one_way:
+            unjoined.append((place, link))
+        elif link.source != link.target:
+            arc = f"the link from {quoted(link.source)} to {quoted(link.target)}"
+            message = f"{arc} is one-way: the graph is directed, and has no edge back"
+            findings.warn(place, message, kind="one-way")
+    if draft.may_list_both_directions and joined and unjoined:
+        place, link = joined[0]
+        findings.warn(
+            place,
+            f"this is read as the way back of the link from {quoted(link.target)} to "
+            f'{quoted(link.source)}; if it is a second link, add "multigraph": true',
+        )
+    _warn_if_doubled(unjoined, len(links), findings)
+    return links
+
+
+def _warn_if_doubled(unjoined: list[tuple[Place, Link]], total: int, findings: Findings) -> None:
+    """Warns if most links go both ways and yet are listed again from their other end."""
+    ends = {(link.source, link.target) for _, link in unjoined if link.source != link.target}
+    doubled = [(place, link) for place, link in unjoined if (link.target, link.source) in ends]
+    if len(doubled) > total / 2:
+        place, link = doubled[0]
+        findings.warn(
+            place,
+            f"{quoted(link.source)} and {quoted(link.target)} get a link for each direction that "
+            "is listed, as do most pairs; if each pair has one link, mark the graph as directed",
+        )
+
+
 def _link(
-    edge: Edge, names: dict[str, str], cost: Decimal, keeps_reverse_cost: bool, draft: Draft
+    edge: Edge,
+    stated: bool | None,
+    names: dict[str, str],
+    cost: Decimal,
+    keeps_reverse_cost: bool,
+    draft: Draft,
 ) -> tuple[Link, bool]:
-    """Returns the edge as a link, and whether it is an arc that an opposite arc may join."""
+    """Returns the edge as a link, and whether it is an arc that an opposite arc may join.
+
+    `stated` is whether the edge's own attributes call it directed.
+    """
     findings, attributes = draft.findings, edge.attributes
     flag = attributes.get("one_way")
     one_way = flag is not None and bool(findings.attempt(edge.place, parse_flag, flag))
     back = attributes.get("reverse_cost")
     if one_way and back is not None:
         findings.mistake(edge.place, "a one_way link cannot have a reverse_cost")
-    is_arc = edge.directed and not one_way and back is None
+    is_arc = bool(edge.directed or stated) and not one_way and back is None
     if is_arc:
-        one_way = not draft.is_table or str(attributes.get("type")).lower() == "directed"
+        by_default = not (draft.is_table or draft.may_list_both_directions)
+        one_way = by_default if stated is None else stated
     reverse_cost = (
         read_cost(back, edge.place, findings) if keeps_reverse_cost and back is not None else None
     )

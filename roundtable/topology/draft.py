@@ -18,6 +18,8 @@ class Vertex:
 
     attributes: Attributes
     place: Place = None
+    is_listed: bool = True
+    """Whether the file declares the node, and does not merely name it in an edge."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +47,10 @@ class Draft:
     In a table, a directed edge without an opposite is still a link both ways, and a bandwidth,
     delay or loss shapes the link. In other files these describe a real network, and do not.
     """
+    may_list_both_directions: bool = False
+    """Whether a directed edge without an opposite is a link both ways, though this is no table."""
+    is_undirected: bool = False
+    """Whether the file says that each edge goes both ways, at one cost."""
 
     def add_vertex(self, key: str, attributes: Attributes, place: Place = None) -> None:
         if key in self.vertices:
@@ -61,7 +67,8 @@ class Draft:
         for edge in self.edges:
             for end in (edge.source, edge.target):
                 if end not in self.vertices:
-                    self.add_vertex(end, {}, edge.place)
+                    self.vertices[end] = Vertex({}, edge.place, is_listed=False)
+                    self.findings.check_size(edge.place, nodes=len(self.vertices))
 
 
 @lru_cache(maxsize=1024)

@@ -5,12 +5,9 @@ import pytest
     ("text", "line", "doubt"),
     [
         ("p q 4\nq r\nr s 2", 2, "this row has 2 cells and line 1 has 3"),
-        ("from to cost\np q 4\nq 5", 3, '"5" is read as a node'),
         ("1 2 1262304017\n2 3 1262390455", 1, "timestamps"),
         ("p q 20240131\nq r 20240207", 1, "timestamps"),
         ("1 2 -1\n2 3 1\n3 4 1", 1, "signs"),
-        ("1: 2\n2: 3", 1, "does not look like a name"),
-        ("p:eth0 q:eth0\nq:eth1 r:eth0", 1, "does not look like a name"),
         ("1 2 4\n2 1 3\n3 2 4\n4 1 3", 1, "neighbours"),
         ("4 4\n2 4\n1 3\n2 4\n1 3", 2, "neighbours"),
         ("Oslo 59.9 10.7\nBern 46.9 7.4", 1, "values, not nodes"),

@@ -13,7 +13,6 @@ from roundtable.topology.formats.table_numbers import decimal_mark, looks_numeri
 from roundtable.topology.formats.table_rows import Row
 from roundtable.topology.metric import COST_KEYS
 from roundtable.topology.quantities import SHAPING, is_number
-from roundtable.topology.rules import warn_of_look_alikes
 
 _ENDS = [Column("source"), Column("target")]
 _DEFAULT_COLUMNS = [*_ENDS, Column("cost")]
@@ -65,10 +64,8 @@ def read_rows(source: Source, rows: list[Row]) -> Draft:
             attributes[key] = value + units[key] if units.get(key) and is_number(value) else value
         if columns is _DEFAULT_COLUMNS and fields.get("cost", "").startswith("{"):
             attributes = _dictionary(fields["cost"], line, findings)
-        directed = fields.get("type", "").lower() != "undirected"  # Gephi's column.
-        draft.add_edge(Edge(a, b, attributes, line, directed))
+        draft.add_edge(Edge(a, b, attributes, line, directed=True))
     draft.add_ends()
-    warn_of_look_alikes(((v.place, name) for name, v in draft.vertices.items()), findings)
     return draft
 
 
@@ -192,19 +189,10 @@ def _fields(
         found = shown(delimiter.join(row.cells))
         findings.mistake(row.line, f"a link needs two nodes, and this row has {found}")
         return None
-    if columns is not _DEFAULT_COLUMNS and row.width < len(columns) and _lacks_a_node(fields):
-        message = f"this row is short of a cell, so {shown(fields['target'])} is read as a node"
-        findings.warn(row.line, message, kind="short row")
     if "" in fields:
         message = f"{shown(fields.pop(''))} is left out: its column has no heading"
         findings.warn(row.line, message, kind="no heading")
     return fields
-
-
-def _lacks_a_node(fields: dict[str, str]) -> bool:
-    """Whether the row is like `Lund 5`, where a cost has probably taken the second node's place."""
-    numeric = {key: looks_numeric(cell) for key, cell in fields.items()}
-    return numeric == {"source": False, "target": True}
 
 
 def _dictionary(cell: str, line: int, findings: Findings) -> dict[str, object]:

@@ -22,10 +22,6 @@ Doubt = tuple[Row, str] | None
 """The row that looks wrong and a message that says why, or None if nothing does."""
 
 _KEYWORDS = {"node", "nodes", "vertex", "link", "links", "edges", "host", "switch", "router"}
-# This matches cells that are unlikely to be names: punctuation alone, an assignment, an arrow, a
-# label and its colon, a list, a port, or a sentence.
-_SYNTAX = re.compile(r"^[!-/:-@\[-`{-~]+$|[={}]|->|[^:]:(?: |$)|[,;]$|^[\[(<]|:eth\d|(?:\S+ ){6}")
-_BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _ADDRESS = re.compile(r"[0-9]{1,3}(?:\.[0-9]{1,3}){3}(?:/[0-9]{1,2})?")
 _TIME = re.compile(r"(?:[6-9][0-9]{8}|1[0-9]{9})(?:\.[0-9]+)?")  # Unix time, 1989 to 2033.
 _DATE = re.compile(r"(?:19|20)[0-9]{2}(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0-9]|3[01])")
@@ -54,7 +50,6 @@ def vet(rows: list[Row], source: Source) -> None:
     elif source.format is None:
         checks: list[Callable[[list[Row]], Doubt]] = [_doubt_costs] if uses_costs else []
         checks += [
-            _doubt_names,
             _doubt_count_line,
             _doubt_node_table,
             _doubt_declarations,
@@ -79,15 +74,6 @@ def _doubt_uneven_rows(rows: list[Row]) -> Doubt:
         f"{len(usual[0].cells)}; both are read as links, at cost 1 where none is given; "
         "if the file is no edge list, see --format"
     )
-
-
-def _doubt_names(rows: list[Row]) -> Doubt:
-    """Looks for a node's name that seems to be a piece of some other format's syntax."""
-    for row in rows:
-        for name in row.cells[:2]:
-            if _SYNTAX.search(name[:300]) and not _BRACKETED.fullmatch(name):
-                return row, f"{shown(name)} is read as a node, but does not look like a name"
-    return None
 
 
 def _doubt_count_line(rows: list[Row]) -> Doubt:

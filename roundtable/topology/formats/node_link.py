@@ -37,12 +37,19 @@ def read(source: Source) -> Draft | None:
             findings.warn(None, f'this is node-link JSON, so "{key}" is ignored; {advice}')
 
     draft = Draft(findings)
-    directed = bool(findings.attempt("directed", parse_flag, top.get("directed", False)))
+    directed, multigraph = (
+        findings.attempt(key, parse_flag, top[key]) if key in top else None
+        for key in ("directed", "multigraph")
+    )
+    # Unless the file declares parallel links, an entry and its opposite are one link.
+    draft.may_list_both_directions = not directed and not multigraph
+    draft.is_undirected = directed is False
+    is_arc = bool(directed or not multigraph)
     for number, link in enumerate(links, 1):
         attributes = tidy(link.items()) if isinstance(link, dict) else {}
         if "source" in attributes and "target" in attributes:
             a, b = _key(attributes.pop("source")), _key(attributes.pop("target"))
-            draft.add_edge(Edge(a, b, attributes, f"link {number}", directed))
+            draft.add_edge(Edge(a, b, attributes, f"link {number}", is_arc))
         else:
             findings.mistake(f"link {number}", 'a link needs a "source" and a "target"')
     if nodes:

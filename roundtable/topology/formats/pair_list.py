@@ -8,7 +8,6 @@ from roundtable.topology.formats.table_header import column
 from roundtable.topology.formats.table_numbers import decimal_mark, looks_numeric, plain
 from roundtable.topology.formats.table_rows import Row
 from roundtable.topology.metric import COST_KEYS
-from roundtable.topology.rules import warn_of_look_alikes
 
 _ONE_WAY = ("->", "-->", "\N{RIGHTWARDS ARROW}")
 _JOINTS = "|".join(
@@ -42,7 +41,6 @@ def read(source: Source) -> Draft:
             attributes["cost"] = plain(pair["cost"], mark, source.table.delimiter)
         draft.add_edge(Edge(pair["a"], pair["b"], attributes, line, directed=True))
     draft.add_ends()
-    warn_of_look_alikes(((v.place, name) for name, v in draft.vertices.items()), findings)
     return draft
 
 

@@ -19,12 +19,8 @@ from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
 from roundtable.topology.network_rules import vetted
 from roundtable.topology.places import Places
 from roundtable.topology.quantities import SHAPING, parse_flag
-from roundtable.topology.rules import (
-    parse_name,
-    parse_prefix,
-    warn_of_look_alikes,
-    warn_of_near_misses,
-)
+from roundtable.topology.rules import parse_name, parse_prefix
+from roundtable.topology.suspect_names import Mention, warn_of_suspect_names
 
 T = TypeVar("T")
 
@@ -61,6 +57,7 @@ class _Reader:
         self._lans_with_bad_subnets: set[int] = set()
         self._first_lines: dict[str, int] = {}
         """The line that introduces each router, host and LAN."""
+        self._mentions: list[Mention] = []
         self._nodes_are_listed = False
         self._cables = self._without_cost = 0
 
@@ -88,10 +85,8 @@ class _Reader:
                 for entry in entries:
                     self._add_link(entry)
         if not self._nodes_are_listed:
-            warn_of_look_alikes(((at, each) for each, at in self._first_lines.items()), findings)
-            routers = ((self._first_lines[node.name], node.name) for node in self._nodes)
-            if declared := [*(x.name for x in self._hosts), *(x.name for x in self._lans)]:
-                warn_of_near_misses(routers, declared, findings)
+            listed = dict.fromkeys([*(host.name for host in self._hosts), *self._lan_index])
+            warn_of_suspect_names(self._first_lines, listed, self._mentions, findings)
         lans = zip(self._lans, self._members, strict=True)
         topology = Topology(
             name,
@@ -171,6 +166,7 @@ class _Reader:
             addresses = ()  # The subnet has been reported, and is not also missing for each member.
         member = Member(name, self._cost(settings), addresses, **fields.shaping(settings))
         self._members[lan].append(member)
+        self._mentions.append(Mention(self._lans[lan].name, name, "cost" in settings))
 
     def _add_link(self, value: Value) -> None:
         if (settings := self._fields.link_settings(value)) is None:
@@ -191,6 +187,7 @@ class _Reader:
         if source and target:
             self._places.note(part, value.line)
             self._links.append(Link(source, target, cost, **others))
+            self._mentions.append(Mention(source, target, "cost" in settings))
 
     def _link_end(self, value: Value | None) -> str | None:
         name = self._fields.scalar(value, "a node's name", parse_name)
