@@ -42,8 +42,9 @@ def _routes(survey: Survey, review: RouteReview) -> Iterator[str]:
         yield f"{node} loses its {route}, because {reason}."
     for node, route in review.restored:
         yield f"{node} gets the {route} that its defaultRoute= asks for."
-    for router, prefixes in review.exits.items():
-        yield f"{router} announces {_listed(prefixes)}, as its default route leads out of the lab."
+    for router, uplinks in review.exits.items():
+        prefixes = _listed(dict.fromkeys(uplink.prefix for uplink in uplinks))
+        yield f"{router} announces {prefixes} while its default route leads out of the lab."
     for node in survey.planned:
         for route in node.routes:
             if route.prefix.prefixlen and route.next_hops:

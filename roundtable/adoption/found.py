@@ -88,6 +88,7 @@ class FoundInterface:
     name: str
     mac: str = ""
     is_up: bool = True
+    has_carrier: bool = True
     master: str | None = None
     """The bridge or bond of which it is a port."""
     veth_indexes: tuple[int, int] | None = None

@@ -10,7 +10,7 @@ from roundtable.adoption.static_routes import RouteReview
 from roundtable.adoption.survey import Survey
 from roundtable.common.errors import InputError
 from roundtable.common.prefix import Prefix
-from roundtable.plan.model import Interface, OwnAddress, Plan, PlannedNode
+from roundtable.plan.model import Interface, OwnAddress, Plan, PlannedNode, Uplink
 from roundtable.results.gateways import FIRST_METRIC
 from roundtable.topology.model import Host, Node, Topology
 
@@ -36,6 +36,7 @@ def plan_for(survey: Survey, review: RouteReview) -> Plan:
             tuple(interfaces[found] for found in node.attached),
             tuple(_own_addresses(survey, node, places)),
             tuple(_users_gateways(node)) if node.role is Role.HOST else (),
+            uplinks=_uplinks(node, review) if node.role is Role.ROUTER else (),
         )
         for node in survey.planned
     )
@@ -59,7 +60,7 @@ def is_routed(survey: Survey, found: FoundInterface, address: Address) -> bool:
 
 
 def _prefixes(survey: Survey, router: FoundNode, review: RouteReview) -> tuple[Prefix, ...]:
-    """Returns what a router announces whichever of its cables are up."""
+    """Returns what a router announces besides the subnets of its cables."""
     prefixes = [subnet for each in router.unattached for subnet in each.networks]
     first = router.first_interface.carrier if router.first_interface else None
     # The subnet of `router.IP()` is withdrawn with its link, but `pingAll` still asks for it.
@@ -74,7 +75,23 @@ def _prefixes(survey: Survey, router: FoundNode, review: RouteReview) -> tuple[P
         )
         if address and not is_anycast:
             prefixes.append(ip_network(address.ip))
-    return tuple(dict.fromkeys([*prefixes, *review.exits.get(router, ())]))
+    return tuple(dict.fromkeys([*prefixes, *(x.prefix for x in review.exits.get(router, ()))]))
+
+
+def _uplinks(router: FoundNode, review: RouteReview) -> tuple[Uplink, ...]:
+    """Returns a router's exits, and the networks that it loses with an interface.
+
+    An interface that starts without carrier, and is no exit, is only there to hold its addresses.
+    """
+    exits = review.exits.get(router, [])
+    outward = {uplink.interface for uplink in exits}
+    others = [each for each in router.unattached if each.name != "lo"]
+    fallible = [each for each in others if each.has_carrier or each.name in outward]
+    constant = {x for each in router.unattached if each not in fallible for x in each.networks}
+    subnets = (
+        Uplink(each.name, x) for each in fallible for x in each.networks if x not in constant
+    )
+    return tuple(dict.fromkeys([*exits, *subnets]))
 
 
 def _interfaces(survey: Survey) -> Iterator[tuple[FoundInterface, Interface]]:

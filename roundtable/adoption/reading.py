@@ -61,7 +61,7 @@ def await_ipv6(interfaces: Iterable[FoundInterface]) -> None:
                 [entry] = json.loads(run("ip", "-json", "address", "show", "dev", found.name))
                 now = _interface(found.node, entry)
                 found.link_local, found.is_tentative = now.link_local, now.is_tentative
-                if "LOWER_UP" not in entry["flags"]:
+                if not now.has_carrier:
                     found.link_local = found.link_local or _link_local_from(found.mac)
                     break
                 if time.monotonic() > deadline:
@@ -78,6 +78,7 @@ def _link_local_from(mac: str) -> IPv6Address:
 
 def _interface(node: FoundNode, entry: dict[str, Any]) -> FoundInterface:
     found = FoundInterface(node, entry["ifname"], entry.get("address", ""), "UP" in entry["flags"])
+    found.has_carrier = "LOWER_UP" in entry["flags"]
     found.master = entry.get("master") if node.namespace else None
     if entry.get("linkinfo", {}).get("info_kind") == "veth" and "link_index" in entry:
         found.veth_indexes = entry["ifindex"], entry["link_index"]

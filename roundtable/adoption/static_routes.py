@@ -7,7 +7,7 @@ from ipaddress import ip_network
 from roundtable.adoption.found import FoundNode, FoundRoute, NextHop, Role
 from roundtable.adoption.survey import Survey
 from roundtable.adoption.typed import typed_gateway
-from roundtable.common.prefix import Prefix
+from roundtable.plan.model import Uplink
 
 
 class _Leads(Enum):
@@ -27,7 +27,7 @@ class RouteReview:
     """Each comes with the reason, in words."""
     restored: list[tuple[FoundNode, FoundRoute]] = field(default_factory=list)
     """The routes from `defaultRoute=` that the kernel refused, and that new addresses allow."""
-    exits: dict[FoundNode, list[Prefix]] = field(default_factory=dict)
+    exits: dict[FoundNode, list[Uplink]] = field(default_factory=dict)
     """The default routes that each router announces, because its own lead out of the lab."""
 
 
@@ -49,12 +49,14 @@ def review_routes(survey: Survey) -> RouteReview:
     defaults = [(x, route) for x in survey.routers for route in x.routes if _is_default(route)]
     inward = []
     for router, route in defaults:
-        ways = {_leads(survey, router, hop) for hop in route.next_hops}
-        if _Leads.OUT_OF_THE_LAB in ways:
-            review.exits.setdefault(router, []).append(route.prefix)
-        elif ways:
+        if out := [
+            x for x in route.next_hops if _leads(survey, router, x) is _Leads.OUT_OF_THE_LAB
+        ]:
+            uplinks = review.exits.setdefault(router, [])
+            uplinks += (Uplink(hop.interface, route.prefix) for hop in out)
+        elif route.next_hops:
             inward.append((router, route))
-    announced = {prefix for prefixes in review.exits.values() for prefix in prefixes}
+    announced = {uplink.prefix for uplinks in review.exits.values() for uplink in uplinks}
     for router, route in inward:
         if route.prefix in announced:
             router.routes.remove(route)

@@ -13,8 +13,9 @@ from roundtable.machine.programs import Programs
 from roundtable.machine.tunnels import Tunnels
 from roundtable.messages.worker import BuildNodes, Cables
 from roundtable.plan.diff import Diff
-from roundtable.plan.model import CONTROL_INTERFACE, Plan
+from roundtable.plan.model import CONTROL_INTERFACE, Plan, Uplink
 from roundtable.topology.model import Host, Node
+from roundtable.verification.audit import uplink_works
 from router_agent.wire.routes import KernelRoute
 
 
@@ -172,6 +173,16 @@ class AdoptedMachine(Machine):
                     self._marked.append(namespace)
         except LabError as error:
             self.warnings.append(f"probes will wait behind other traffic on a full link: {error}")
+
+    def cables(self, plan: Plan) -> Cables:
+        down: set[tuple[int, Uplink]] = set()
+        for router, name in enumerate(plan.topology.names):
+            if uplinks := plan.nodes[router].uplinks:
+                with self.namespaces[name].kernel() as kernel:
+                    live = {name: x.ifindex for name, x in kernel.interfaces().items() if x.is_up}
+                    routes = kernel.routes()
+                down.update((router, x) for x in uplinks if not uplink_works(x, live, routes))
+        return super().cables(plan)._replace(down_uplinks=frozenset(down))
 
     def additions(self, plan: Plan) -> list[str]:
         found = []

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from roundtable.common import errors
 
-VERSION = 3
+VERSION = 4
 """Raise this whenever any message changes, and update the checksum in the messages' tests."""
 
 R = TypeVar("R")

@@ -13,7 +13,7 @@ from roundtable.messages.envelope import Request
 from roundtable.messages.large_requests import GetTables
 from roundtable.messages.small_requests import GetNamespaces, Stop
 from roundtable.plan.diff import Diff
-from roundtable.plan.model import Plan
+from roundtable.plan.model import Plan, Uplink
 from roundtable.results.tables import HostTable, Reach
 from roundtable.verification.sampling import RouterSample
 from router_agent.wire.routes import KernelRoute
@@ -103,6 +103,7 @@ class Cables(NamedTuple):
     dead: frozenset[int]
     held_down: frozenset[int]
     """Those that it keeps without carrier, because their ends on another machine are down."""
+    down_uplinks: frozenset[tuple[int, Uplink]] = frozenset()
 
 
 class FindCables(Request[Cables], frozen=True):

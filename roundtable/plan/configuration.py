@@ -14,7 +14,13 @@ _IP_AND_UDP_HEADERS = 28
 
 def agent_config(plan: Plan, node: int, settings: Settings) -> AgentConfig:
     """Returns a router's id, n, own links and own prefixes, and nothing of the other routers."""
-    firsts = plan.first_loopbacks
+    firsts, planned = plan.first_loopbacks, plan.nodes[node]
+    networks = [NetworkConfig(x.name, x.subnets) for x in planned.interfaces if x.subnets]
+    exits: list[NetworkConfig] = []
+    for uplink in planned.uplinks:
+        (exits if uplink.is_exit else networks).append(
+            NetworkConfig(uplink.interface, (uplink.prefix,))
+        )
     return AgentConfig(
         id=plan.agent_ids[node],
         n=plan.protocol_n,
@@ -22,13 +28,10 @@ def agent_config(plan: Plan, node: int, settings: Settings) -> AgentConfig:
         links=tuple(_link_config(plan, end) for end in plan.ends[node]),
         first_ipv4=IPv4Address(firsts[0]) if firsts else None,
         first_ipv6=IPv6Address(firsts[1]) if firsts else None,
-        prefixes=plan.topology.nodes[node].prefixes,
+        prefixes=plan.constant_prefixes(node),
         settings=settings,
-        networks=tuple(
-            NetworkConfig(interface.name, interface.subnets)
-            for interface in plan.nodes[node].interfaces
-            if interface.subnets
-        ),
+        networks=tuple(networks),
+        exits=tuple(exits),
     )
 
 

@@ -90,6 +90,18 @@ class OwnAddress(NamedTuple):
     interface: str
 
 
+class Uplink(NamedTuple):
+    """A router's way to one of its prefixes, by an interface that may fail."""
+
+    interface: str
+    prefix: Prefix
+
+    @property
+    def is_exit(self) -> bool:
+        """Whether it rests on a default route. Otherwise the prefix is the interface's subnet."""
+        return not self.prefix.prefixlen
+
+
 class PlannedNode(NamedTuple):
     """The interfaces and addresses of a router or a host."""
 
@@ -102,6 +114,8 @@ class PlannedNode(NamedTuple):
     """The names that resolve to it. A node of a user's own Mininet is given none."""
     machine: int = 0
     """The place in `Plan.machines` of the machine that it runs on."""
+    uplinks: tuple[Uplink, ...] = ()
+    """For a router in a user's own Mininet. It announces these prefixes only while they work."""
 
 
 class PlannedMachine(NamedTuple):
@@ -144,6 +158,8 @@ class Plan:
     """Empty if the lab runs on the user's own machine alone."""
     tunnel_mtu: int = 0
     """The largest packet that a link or a LAN can carry from one of those machines to another."""
+    down_uplinks: frozenset[tuple[int, Uplink]] = frozenset()
+    """The uplinks that have been found not to work, each after its router."""
 
     def __post_init__(self) -> None:
         if not self.agent_ids:
@@ -261,17 +277,29 @@ class Plan:
     def live_interfaces(self, node: int) -> list[Interface]:
         return [each for each in self.nodes[node].interfaces if each.cable not in self.dead]
 
-    def first_live_addresses(self, node: int) -> list[str]:
-        """Returns a node's first address in each family, among those that are on no dead cable."""
+    def live_addresses(self, node: int) -> list[OwnAddress]:
+        """Returns those of a node's addresses that are on no dead cable or uplink."""
         planned = self.nodes[node]
         dead = {each.name for each in planned.interfaces if each.cable in self.dead}
-        live = [own.address for own in planned.addresses if own.interface not in dead]
+        dead.update(x.interface for at, x in self.down_uplinks if at == node and not x.is_exit)
+        return [own for own in planned.addresses if own.interface not in dead]
+
+    def first_live_addresses(self, node: int) -> list[str]:
+        """Returns a node's first live address in each family."""
+        live = [own.address for own in self.live_addresses(node)]
         return list({":" in address: address for address in reversed(live)}.values())
 
+    def constant_prefixes(self, router: int) -> tuple[Prefix, ...]:
+        """Returns the prefixes that a router announces whatever has failed."""
+        by_uplink = {uplink.prefix for uplink in self.nodes[router].uplinks}
+        return tuple(x for x in self.topology.nodes[router].prefixes if x not in by_uplink)
+
     def announced(self, router: int) -> tuple[Prefix, ...]:
-        """Returns a router's own prefixes, and the routed subnets of its live interfaces."""
+        """Returns a router's prefixes, less those it has lost, and its live interfaces' subnets."""
+        uplinks = self.nodes[router].uplinks
+        beyond = (each.prefix for each in uplinks if (router, each) not in self.down_uplinks)
         connected = (subnet for each in self.live_interfaces(router) for subnet in each.subnets)
-        return tuple(dict.fromkeys([*self.topology.nodes[router].prefixes, *connected]))
+        return tuple(dict.fromkeys([*self.constant_prefixes(router), *beyond, *connected]))
 
     def links(self) -> Iterator[tuple[int, End]]:
         """Yields each adjacency once, as its lower-numbered router and its end there."""

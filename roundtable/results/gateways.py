@@ -156,7 +156,7 @@ class Gateways:
         }
 
     def _has_default(self, router: int, version: int) -> bool:
-        own = self._plan.topology.nodes[router].prefixes
+        own = self._plan.announced(router)
         return version in self._reaches[router].defaults or _DEFAULT[version] in own
 
     def _default_in_effect(self, host: int, ours: list[Gateway], version: int) -> Gateway | None:

@@ -71,12 +71,14 @@ class Network:
         return work, routed_at
 
     def as_found(self) -> Plan:
-        """Returns the plan with its cables up or down as the kernels have them."""
+        """Returns the plan with its cables and uplinks up or down as the kernels have them."""
         with self.lock:
             found = self.workers.ask_all(FindCables(self.plan))
             if self._pass_on_carrier(found):
                 found = self.workers.ask_all(FindCables(self.plan))
-            return self.plan.with_dead_cables(frozenset().union(*(each.dead for each in found)))
+            plan = self.plan.with_dead_cables(frozenset().union(*(each.dead for each in found)))
+            down = frozenset().union(*(each.down_uplinks for each in found))
+            return plan if down == plan.down_uplinks else replace(plan, down_uplinks=down)
 
     def observe(self) -> Plan:
         """Brings the plan into line with the links as the kernels have them, and returns it."""
@@ -87,6 +89,10 @@ class Network:
                 state = "down" if index in observed.dead else "up"
                 self.cables_changed_at = time.monotonic()
                 logger.info("found link %s - %s %s", link.source, link.target, state)
+            for router, uplink in observed.down_uplinks ^ self.plan.down_uplinks:
+                state = "down" if (router, uplink) in observed.down_uplinks else "up"
+                self.cables_changed_at, name = time.monotonic(), observed.topology.names[router]
+                logger.info("found the way from %s to %s %s", name, uplink.prefix, state)
             self.plan = observed
             return observed
 

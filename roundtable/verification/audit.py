@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from itertools import compress
 
-from roundtable.plan.model import Plan
+from roundtable.plan.model import Plan, Uplink
 from roundtable.results.tables import RoutingTable
 from router_agent.protocol.next_hops import bits
 from router_agent.protocol.prefixes import Prefix
@@ -13,6 +13,7 @@ from router_agent.protocol.routing import Routes
 from router_agent.session.forwarding import metric
 from router_agent.wire.config import AgentConfig
 from router_agent.wire.routes import (
+    DORMANT,
     KERNEL_PROTOCOL,
     ROUTE_PROTOCOL,
     SELECTIVE,
@@ -37,6 +38,7 @@ def audit(
     is reached. `ifindexes` gives the interface index of each port.
     """
     findings = _Audit(plan, config, computed, ifindexes)
+    findings.dormant = {(x.destination, x.metric) for x in kernel if x.protocol == DORMANT}
     in_effect, ours_hidden = _in_effect([x for x in kernel if x.protocol != SELECTIVE])
     selective = [route for route in kernel if route.protocol == SELECTIVE]
     undecided = {route.destination for route in selective}
@@ -83,6 +85,15 @@ def ifindexes_of(plan: Plan, router: int, by_name: Mapping[str, int]) -> list[in
     return [by_name.get(end.interface.name, 0) for end in plan.ends[router]]
 
 
+def uplink_works(uplink: Uplink, live: Mapping[str, int], kernel: Sequence[KernelRoute]) -> bool:
+    """Says whether an uplink is to be announced. `live` has the indexes of the live interfaces."""
+    if not uplink.is_exit or uplink.interface not in live:
+        return uplink.interface in live
+    in_effect, _ = _in_effect([x for x in kernel if x.protocol not in (ROUTE_PROTOCOL, SELECTIVE)])
+    default = in_effect.get((uplink.prefix.network_address.packed, 0))
+    return default is not None and live[uplink.interface] in dict(default.next_hops)
+
+
 def _right_routes(
     plan: Plan, config: AgentConfig, computed: Routes, ifindexes: Sequence[int]
 ) -> list[WantedRoute]:
@@ -112,6 +123,8 @@ class _Audit:
         self, plan: Plan, config: AgentConfig, computed: Routes, ifindexes: Sequence[int]
     ) -> None:
         self.table = RoutingTable(computed)
+        self.dormant: set[tuple[Destination, int]] = set()
+        """The destinations and metrics of the routes that Linux keeps, but does not use."""
         self._plan, self._config, self._computed = plan, config, computed
         self._router = plan.router_of[config.id]
         self._stray = stray = 1 << len(config.links)
@@ -155,7 +168,7 @@ class _Audit:
         elif ports != wanted:
             whose = "in the kernel" if is_ours else "that someone else added"
             difference = f"{whose} goes {self._way(ports)}, not {self._way(wanted)}"
-        elif is_ours and held.metric != (right := metric(self._computed.labels[target])):
+        elif is_ours and held.metric != (right := self._metric(destination, target)):
             difference = f"in the kernel has metric {held.metric}, not {right}"
         elif is_ours and destination in ours_hidden:
             difference = "has an extra copy in the kernel"
@@ -213,6 +226,12 @@ class _Audit:
                     return wider
         return None
 
+    def _metric(self, destination: Destination, target: int) -> int:
+        right = metric(self._computed.labels[target])
+        while (destination, right) in self.dormant:
+            right += 1
+        return right
+
     def _way(self, ports: int) -> str:
         return "elsewhere" if ports & self._stray else self._plan.via(self._router, ports)
 
@@ -230,6 +249,8 @@ def _in_effect(
     in_effect: dict[Destination, KernelRoute] = {}
     hidden = []
     for route in kernel:
+        if route.protocol == DORMANT:
+            continue
         if (rival := in_effect.setdefault(route.destination, route)) is not route:
             if route.metric < rival.metric:
                 in_effect[route.destination], route = route, rival

@@ -7,7 +7,7 @@ from roundtable.common.prefix import Prefix
 from roundtable.plan.model import Plan
 from roundtable.results.gateways import Gateways
 from roundtable.results.tables import HostRoute, HostTable
-from router_agent.wire.routes import KERNEL_PROTOCOL, OVERRIDE, ROUTE_PROTOCOL, KernelRoute
+from router_agent.wire.routes import DORMANT, KERNEL_PROTOCOL, OVERRIDE, ROUTE_PROTOCOL, KernelRoute
 
 
 def missing_addresses(plan: Plan, node: int, held: Mapping[str, set[str]]) -> Iterator[str]:
@@ -68,7 +68,7 @@ def _usable_routes(
     for destination, metric, protocol, next_hops in kernel:
         prefix = ip_network(destination)
         is_local_address = protocol == KERNEL_PROTOCOL and metric == OVERRIDE
-        if is_local_address or prefix.is_link_local or prefix.is_loopback:
+        if is_local_address or protocol == DORMANT or prefix.is_link_local or prefix.is_loopback:
             continue
         for ifindex, packed in next_hops or [(0, b"")]:
             name = interface_names.get(ifindex, "")

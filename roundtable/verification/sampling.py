@@ -99,17 +99,12 @@ def _connected_addresses(plan: Plan, gateways: Gateways, source: int, target: in
     own_versions = {_version(own.address) for own in plan.nodes[source].addresses}
     live_segments = [plan.segments[each.cable] for each in plan.live_interfaces(source)]
     live = {interface.name: interface for interface in plan.live_interfaces(target)}
-    dead = {interface.name for interface in plan.nodes[target].interfaces} - live.keys()
     for version in sorted(own_versions):
         if source < plan.n:
             reach = gateways.reach(source)
         else:
             reach = _reach_through(gateways, gateways.of(source), version)
-        addresses = [
-            own
-            for own in plan.nodes[target].addresses
-            if _version(own.address) == version and own.interface not in dead
-        ]
+        addresses = [own for own in plan.live_addresses(target) if _version(own.address) == version]
         if target < plan.n:
             yield from (own.address for own in addresses[:1] if reach >> target & 1)
             continue

@@ -8,6 +8,7 @@ from dataclasses import replace
 from router_agent.protocol.check import Check
 from router_agent.protocol.mend_check import MendCheck
 from router_agent.protocol.next_hops import bits
+from router_agent.protocol.prefixes import Prefix
 from router_agent.protocol.rewiring import Rewiring
 from router_agent.protocol.routing import Parameters, Solution
 from router_agent.session import timing
@@ -64,6 +65,8 @@ class Agent:
             config, self._neighbours, clock, self._counters, lambda *x: self._mend_packets.append(x)
         )
         self._links = Links(config, host, self._lockstep)
+        self._announced: tuple[Prefix, ...] = ()
+        """The prefixes that this router could deliver when it last looked at its host."""
 
         self._config_error = ""
         self._epoch: Epoch | None = None
@@ -160,7 +163,9 @@ class Agent:
         links, config, epoch = self._links, self._config, self._epoch
         before, was_live = links.interfaces, links.live
         changed = links.read(config.interfaces)
-        if epoch and (links.interfaces, config, links.live) != (before, epoch.config, epoch.live):
+        self._announced = config.announced(links.is_up, links.leads_to)
+        found = links.interfaces, config, links.live, self._announced
+        if epoch and found != (before, epoch.config, epoch.live, epoch.prefixes):
             self._request_epoch()
         if self._forwarding:
             links.pin_neighbours(links.live & (changed | ~was_live))
@@ -255,7 +260,7 @@ class Agent:
             self._config,
             self._parameters,
             self._links.live,
-            self._config.announced(self._links.is_up),
+            self._announced,
             self._forwarding.solution if self._forwarding and not is_afresh else None,
             self._lockstep,
         )
@@ -384,4 +389,4 @@ class Agent:
 
 def _fixed_part(config: AgentConfig) -> AgentConfig:
     """Returns the configuration without all that may change at any time."""
-    return replace(config, n=0, links=(), prefixes=(), networks=())
+    return replace(config, n=0, links=(), prefixes=(), networks=(), exits=())

@@ -28,7 +28,7 @@ class Epoch:
         last: Solution | None,
         lockstep: LockStep,
     ) -> None:
-        self.number, self.config, self.live = number, config, live
+        self.number, self.config, self.live, self.prefixes = number, config, live, prefixes
         program = route(config.id, config.n, config.ports(live), prefixes, parameters, number, last)
         self.runner = Runner(program, config.n, parameters.words, config.settings.trace)
         self._lockstep = lockstep

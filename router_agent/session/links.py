@@ -4,11 +4,13 @@ import logging
 from collections.abc import Iterable
 
 from router_agent.protocol.next_hops import bits
+from router_agent.protocol.prefixes import Prefix
 from router_agent.protocol.rewiring import Rewiring
 from router_agent.session import timing
 from router_agent.session.environment import Host, InterfaceState
 from router_agent.session.lockstep import LockStep
 from router_agent.wire.config import AgentConfig, ConfigError
+from router_agent.wire.routes import DORMANT, ROUTE_PROTOCOL, SELECTIVE
 
 logger = logging.getLogger(__name__)
 
@@ -73,6 +75,19 @@ class Links:
     def is_up(self, name: str) -> bool:
         interface = self.interfaces[name]
         return interface is not None and interface.is_up
+
+    def leads_to(self, name: str, prefix: Prefix) -> bool:
+        """Returns whether an interface is up, and the host's own best route to a prefix uses it."""
+        if not (interface := self.interfaces[name]) or not interface.is_up:
+            return False
+        routes = (
+            route
+            for route in self._host.routes()
+            if route.destination == (prefix.network_address.packed, prefix.prefixlen)
+            and route.protocol not in (ROUTE_PROTOCOL, DORMANT, SELECTIVE)
+        )
+        best = min(routes, key=lambda route: route.metric, default=None)
+        return best is not None and any(index == interface.ifindex for index, _ in best.next_hops)
 
     def pin_neighbours(self, ports: int) -> None:
         """Gives the kernel the MAC addresses of these ports' neighbours."""

@@ -13,7 +13,6 @@ from typing import NamedTuple
 from router_agent.system.netlink import attributes
 from router_agent.system.route_messages import (
     CLONED,
-    DEAD,
     DST,
     GATEWAY,
     LOCAL,
@@ -28,8 +27,16 @@ from router_agent.system.route_messages import (
     U32,
     decode_hops,
     family_of,
+    is_dead,
 )
-from router_agent.wire.routes import KERNEL_PROTOCOL, SELECTIVE, KernelRoute, NextHops
+from router_agent.wire.routes import (
+    DORMANT,
+    KERNEL_PROTOCOL,
+    ROUTE_PROTOCOL,
+    SELECTIVE,
+    KernelRoute,
+    NextHops,
+)
 
 _LOOPBACK_NETWORK = 127
 _ATTRIBUTE_HEADER = 4
@@ -73,9 +80,11 @@ def _decode(message: bytes, size: int) -> tuple[int, KernelRoute] | None:
     family, length, from_length, tos, table, protocol, _, kind, flags = ROUTE.unpack_from(message)
     if family != family_of(bytes(size)) or flags & CLONED:
         return None
-    if flags & DEAD and protocol == KERNEL_PROTOCOL:
-        return None  # This is the subnet of an interface without carrier, which Linux skips.
     get = attributes(message, ROUTE.size).get
+    if protocol != ROUTE_PROTOCOL and is_dead(flags, get(MULTIPATH)):
+        if protocol == KERNEL_PROTOCOL or table != MAIN_TABLE:
+            return None
+        protocol = DORMANT  # It is listed only because no route of ours can have its metric.
     address = get(DST) or bytes(size)
     if table != MAIN_TABLE:
         (table,) = U32.unpack(get(TABLE, b""))

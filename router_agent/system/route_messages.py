@@ -62,6 +62,14 @@ def encode_hops(next_hops: NextHops, source: bytes | None = None) -> bytes:
     return attribute(MULTIPATH, hops) + preferred
 
 
+def is_dead(flags: int, multipath: bytes | None) -> bool:
+    """Returns whether Linux skips a route. One with several next hops has flags for each."""
+    while multipath:
+        length, flags, _, _ = _NEXT_HOP.unpack_from(multipath)
+        multipath = multipath[length:] if flags & DEAD else None
+    return bool(flags & DEAD)
+
+
 def decode_hops(
     kind: int, multipath: bytes | None, interface: bytes | None, gateway: bytes | None
 ) -> NextHops:

@@ -70,11 +70,13 @@ class AgentConfig:
     """The networks that this node announces."""
     settings: Settings = field(default_factory=Settings)
     networks: tuple[NetworkConfig, ...] = ()
+    exits: tuple[NetworkConfig, ...] = ()
+    """Like `networks`, but the host's own route to each prefix must also use the interface."""
 
     @property
     def interfaces(self) -> list[str]:
-        """The names of the interfaces of the links and of the networks."""
-        return [*(link.interface for link in self.links), *(x.interface for x in self.networks)]
+        """The names of the interfaces of the links, of the networks and of the exits."""
+        return [x.interface for x in self.links] + [x.interface for x in self.networks + self.exits]
 
     def ports(self, live: int) -> list[Port]:
         """Returns the links as the protocol sees them. `live` has a bit for each that is up."""
@@ -83,10 +85,13 @@ class AgentConfig:
             for port, link in enumerate(self.links)
         ]
 
-    def announced(self, is_up: Callable[[str], bool]) -> tuple[Prefix, ...]:
-        """Returns `prefixes`, and those of each network whose interface is up."""
+    def announced(
+        self, is_up: Callable[[str], bool], leads_to: Callable[[str, Prefix], bool]
+    ) -> tuple[Prefix, ...]:
+        """Returns `prefixes`, and those of the networks and of the exits that work."""
         connected = (x for each in self.networks if is_up(each.interface) for x in each.prefixes)
-        return tuple(dict.fromkeys([*self.prefixes, *connected]))
+        beyond = (x for each in self.exits for x in each.prefixes if leads_to(each.interface, x))
+        return tuple(dict.fromkeys([*self.prefixes, *connected, *beyond]))
 
     def rewiring_from(self, before: "AgentConfig") -> Rewiring | None:
         """Matches the links with those of an earlier configuration. None if they are the same.
@@ -142,7 +147,8 @@ def _config(data: object) -> AgentConfig:
             first_ipv6=_optional(IPv6Address),
             prefixes=_prefixes,
             settings=_settings,
-            networks=lambda networks: tuple(map(_network, _of_type(list, networks))),
+            networks=_networks,
+            exits=_networks,
         )
     )
     if not 0 <= config.id < config.n <= MAX_NODES:
@@ -158,7 +164,7 @@ def _config(data: object) -> AgentConfig:
         )
     if len({*on_lans}) < len(on_lans):
         raise ValueError("two neighbours on one interface have the same address")
-    if len(config.announced(is_up=lambda _: True)) > MAX_PREFIXES:
+    if len(config.announced(is_up=lambda _: True, leads_to=lambda *_: True)) > MAX_PREFIXES:
         raise ValueError(f"more than {MAX_PREFIXES:,} prefixes")
     return config
 
@@ -180,9 +186,12 @@ def _link(data: object) -> LinkConfig:
     )
 
 
-def _network(data: object) -> NetworkConfig:
+def _networks(data: object) -> tuple[NetworkConfig, ...]:
     required = "interface", "prefixes"
-    return NetworkConfig(**_fields(data, required, interface=_interface, prefixes=_prefixes))
+    return tuple(
+        NetworkConfig(**_fields(item, required, interface=_interface, prefixes=_prefixes))
+        for item in _of_type(list, data)
+    )
 
 
 def _prefixes(data: object) -> tuple[Prefix, ...]:

@@ -14,6 +14,9 @@ KERNEL_PROTOCOL = 2
 SELECTIVE = -1
 """The protocol that marks a route as serving only packets of some TOS or source. None is ours."""
 
+DORMANT = -2
+"""The protocol that marks someone else's route as one that Linux skips, for want of carrier."""
+
 OVERRIDE = -1
 """The metric that marks a route as coming before all those of the main table."""
 

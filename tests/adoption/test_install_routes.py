@@ -21,7 +21,7 @@ RUN_SCRIPT = (
 
 
 def scripts():
-    for file in "own_mininet.py", "lans.py", "addressing.py":
+    for file in "own_mininet.py", "lans.py", "addressing.py", "exits.py":
         for item in ast.parse((HERE / file).read_text()).body:
             if isinstance(item, ast.FunctionDef) and item.name != "programs":
                 marks = [pytest.mark.stock_kernel] if item.name == "a_full_link" else []
