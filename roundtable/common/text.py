@@ -3,16 +3,26 @@
 from collections.abc import Iterable
 from decimal import Decimal
 
+_FULL_WIDTH_SPACE = "\u3000"
+# The no-break and typographic spaces. The hair space is left out, as it is too thin to see.
+_OTHER_SPACES = "".join(map(chr, [0xA0, *range(0x2000, 0x200A), 0x202F, 0x205F]))
 
-def printable(text: str) -> str:
-    """Spells out control characters, so that a name cannot command a terminal."""
+
+def printable(text: str, spaces: str = _FULL_WIDTH_SPACE + _OTHER_SPACES) -> str:
+    """Spells out control and invisible characters, so that none can command a terminal or hide.
+
+    Python counts no space but ASCII's as printable. Those in `spaces` are left as they are too.
+    """
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return "".join(
+        c if c.isprintable() or c in spaces else c.encode("unicode_escape").decode() for c in text
+    )
 
 
 def quoted(name: str) -> str:
-    return f'"{printable(name)}"'
+    """Quotes a name, and spells out any space in it that would pass for an ordinary one."""
+    return f'"{printable(name, spaces=_FULL_WIDTH_SPACE)}"'
 
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:
