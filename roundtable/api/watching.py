@@ -98,19 +98,19 @@ class Watcher:
 
     def _read(self) -> dict[str, Any]:
         try:
-            lab = self._connection.call(GetState())
-            self._verdicts = lab.verdicts
-            if self._verdicts != self._verdicts_shown:
-                self._wants_result.set()
+            # The state comes last, so that it tells of any change that the cables show.
             cables = self._connection.call(GetCables())
+            lab = self._connection.call(GetState())
         except Starting:
             return {"state": "starting"}
         except RoundtableError as error:
             return {"trouble": printable(str(error))}
         # The page must not call its tables verified while they are those of an older verdict.
-        is_behind = lab.state == "verified" and lab.verdicts != self._verdicts_shown
+        self._verdicts = lab.verdicts
+        if is_behind := lab.verdicts != self._verdicts_shown:
+            self._wants_result.set()
         return {
-            "state": "updating" if is_behind else lab.state,
+            "state": "updating" if is_behind and lab.state == "verified" else lab.state,
             "problems": list(map(printable, lab.problems)),
             "time": time.monotonic(),
             "cables": [[c.source, c.target, c.is_up, c.sent, c.received] for c in cables],

@@ -12,6 +12,7 @@ from report.viewing import StandIn, ask
 
 from roundtable import InputError, LabError, simulate
 from roundtable.api.watching import Watcher
+from roundtable.messages.small_requests import GetCables
 from roundtable.report.page import page
 
 A, B = SQUARE.names[:2]
@@ -98,6 +99,19 @@ def test_the_state_waits_neither_for_a_result_nor_for_a_change(lab, url):
     lab.state = "verified"
     eventually(lambda: ask(url, "/state").content["state"] == "verified")
     assert sum(link["down"] for link in ask(url, "/result").content["links"]) == 1
+
+
+def test_a_link_that_fails_during_a_reading_is_not_called_verified(lab, url):
+    eventually(lambda: ask(url, "/state").content["state"] == "verified")
+    answer = lab.call
+
+    def fail_before_the_cables_are_read(request):
+        if isinstance(request, GetCables):
+            lab.link_down(A, B)
+        return answer(request)
+
+    lab.call = fail_before_the_cables_are_read
+    assert ask(url, "/state").content["state"] == "updating"
 
 
 def test_it_listens_on_loopback_alone_and_frees_its_port(lab):
