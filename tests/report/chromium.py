@@ -86,8 +86,14 @@ class Chromium:
         self.call("Emulation.setEmulatedMedia", features=features)
 
     def go_to(self, url):
+        self._load("Page.navigate", url=url)
+
+    def reload(self):
+        self._load("Page.reload")
+
+    def _load(self, method, **params):
         self.events.clear()
-        self.call("Page.navigate", url=url)
+        self.call(method, **params)
         while not self.seen("Page.loadEventFired"):
             self._receive()
 
@@ -125,6 +131,9 @@ class Chromium:
 
     def rows(self, table):
         return self.each(f"{table} tbody tr:not([hidden])", "[...e.cells].map(c => c.innerText)")
+
+    def search_boxes(self):
+        return self.each("#finder input", "e.value")
 
     def wait_for_text(self, selector, part):
         found = f"document.querySelector({json.dumps(selector)})"

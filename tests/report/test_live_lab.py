@@ -43,17 +43,20 @@ def test_the_page_shows_traffic_fails_a_link_and_ends_with_the_lab(watch):
             assert ["Mbit/s" in rates[end] for end in ("seattle", "denver")] == [True, False]
             assert any("Mbit/s" in text for text in page.each("#labels .caption"))
 
+        page.enter("#from", "seattle")
+        page.enter("#to", "denver")
         page.click("#fail")
-        page.wait_for_text("#cable-state", "Down")
         page.wait_for_text("#verdict", "Verified")
+        assert page.text("#cable-state") == "Down"
+        assert page.text("#paths") == "seattle → sunnyvale → denver"
         assert [set(ends) for ends in lab.status().down_links] == [{"seattle", "denver"}]
         assert page.each("#links .down", "e.getAttribute('d')") != [""]
         page.click("#restore")
-        page.wait_for_text("#cable-state", "Up")
         page.wait_for_text("#verdict", "Verified")
+        assert (page.text("#cable-state"), page.text("#paths")) == ("Up", "seattle → denver")
         assert lab.route("seattle", "denver").via == ("denver",)
 
-        page.enter("#from", "seattle")
+        page.enter("#to", "")
         lab.link_down("seattle", "denver")
         page.wait_for("!document.querySelector('#table').textContent.includes('denver eth')")
         shown = {row[0]: row[3].split()[0] for row in page.rows("#table")}

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 from report import networks
-from report.viewing import StandIn, click_link, place_of
+from report.viewing import StandIn, click_link, middle_of, place_of
 
 from roundtable import InputError, Link, Node, Topology
 
@@ -70,6 +70,90 @@ def test_a_new_router_goes_to_its_coordinates_while_a_name_is_being_typed(serve)
     assert place_of(page, "west") == west
 
 
+def test_a_path_stays_on_show_and_moves_through_fail_reload_and_restore(serve):
+    _, page, _ = serve(ring(*"abcde"))
+    link = middle_of(page, "a", "b")
+    page.enter("#from", "a")
+    page.enter("#to", "c")
+
+    def assert_shown(state, path):
+        page.wait_for_text("#cable-state", state)
+        page.wait_for_text("#verdict", "Verified")
+        assert (page.each("#cable h2 bdi"), page.search_boxes()) == (["a", "b"], ["a", "c"])
+        assert page.text("#paths") == " → ".join(path)
+        (drawn,) = page.each("#routes .strong", "e.getAttribute('d')")
+        assert drawn.count("Q") == len(path) - 1
+
+    page.drag(link, link)
+    assert_shown("Up", "abc")
+    page.click("#fail")
+    assert_shown("Down", "aedc")
+    page.expects_failed_requests = True  # A reload may cut a request short.
+    page.reload()
+    assert_shown("Down", "aedc")
+    page.click("#restore")
+    assert_shown("Up", "abc")
+
+    page.click("#close")
+    assert page.each("h2") == ["a → c"]
+    page.each("#hops .cable", "e.closest('tr').textContent.startsWith('b') && e.focus()")
+    page.press("Enter")
+    assert page.each("h2") == ["b \u2013 c", "a → c"]
+    page.press("Escape")
+    page.reload()
+    page.wait_for_text("#verdict", "Verified")
+    assert page.each("h2") == ["Summary"]
+
+
+def test_after_fail_it_says_verified_only_with_the_link_down_and_the_new_path(serve):
+    _, page, _ = serve(ring(*"abc"))
+    click_link(page, "a", "b")
+    page.enter("#from", "a")
+    page.enter("#to", "b")
+    page.evaluate("""{
+        const text = (id) => document.getElementById(id).textContent;
+        const note = () => text("verdict") === "Verified" && said.push(
+            [text("cable-state"), text("paths")]
+        );
+        window.said = [];
+        const watch = () => new MutationObserver(note).observe(verdict, { childList: true });
+        fail.addEventListener("click", watch);
+    }""")
+    page.click("#fail")
+    page.wait_for("said.length")
+    assert page.evaluate("said[0]") == ["Down", "a → c → b"]
+
+
+@pytest.mark.parametrize(("removed", "left"), [("a", ["", "c"]), ("c", ["a", ""])])
+@pytest.mark.parametrize("focused", ["#from", "#to"])
+def test_a_removed_router_leaves_the_search_boxes(serve, focused, removed, left):
+    lab, page, _ = serve(ring(*"abcd"))
+    page.enter("#from", "a")
+    page.enter("#to", "c")
+    page.click(focused)
+    names = [name for name in "abcd" if name != removed]
+    lab.become(ring(*names))
+    page.wait_for_text("#size", "3 nodes")
+    assert (page.search_boxes(), page.text("h2")) == (left, "".join(left))
+    assert page.each("#names option", "e.value") == names
+
+
+def test_a_rate_stands_clear_of_every_line(serve):
+    places = {"a": (0, 0), "b": (2, 0), "c": (2, 2), "d": (7, 3), "e": (7, 1)}
+    nodes = tuple(Node(name, position=place) for name, place in places.items())
+    topology = replace(ring(*places, more=["cd"]), nodes=nodes)
+    lab, page, _ = serve(topology)
+    lab.step = {(link.source, link.target): 10**6 for link in topology.links}
+    page.wait_for("document.querySelectorAll('.caption').length >= 5")
+    covered = """[...document.querySelectorAll("#links .up")].some((lines) => {
+        const { x, y, width, height } = e.getBBox();
+        const points = Array.from({ length: lines.getTotalLength() }, (_, along) =>
+            lines.getPointAtLength(along));
+        return points.some((p) => p.x > x && p.x < x + width && p.y > y && p.y < y + height);
+    })"""
+    assert set(page.each(".caption", covered)) == {False}
+
+
 def test_a_link_is_followed_by_name_through_new_counters_and_its_removal(serve):
     lab, page, _ = serve(ring(*"abcd", more=["ac"]))
     lab.step = {("a", "b"): 10**9}
@@ -127,7 +211,7 @@ def test_the_keyboard_alone_fails_an_attachment_to_a_lan(serve):
     page.enter("#from", "office")
     page.each("#members .cable", "e.closest('tr').textContent.startsWith('r2') && e.focus()")
     page.press("Enter")
-    assert page.each("#panel h2 bdi") == ["r2", "office"]
+    assert page.each("#cable h2 bdi") == ["r2", "office"]
     page.press("Tab", "Tab", "Tab", "Enter")
     page.wait_for_text("#cable-state", "Down")
     assert lab.simulated.route("r2", "r1").via == ("r3",)

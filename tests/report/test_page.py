@@ -1,12 +1,13 @@
 """The page in a real browser, against what the library says of the same result."""
 
 import math
+from dataclasses import replace
 from ipaddress import ip_network
 
 import pytest
 
-from roundtable import simulate
-from roundtable.common.text import number, printable
+from roundtable import Node, simulate
+from roundtable.common.text import number, printable, quoted
 from roundtable.report.page import page
 from router_agent.protocol.labels import one_hop
 
@@ -126,6 +127,70 @@ def test_a_node_is_found_by_part_of_its_name(show, line_of):
         assert browser.text("h2") == found
     browser.enter("#from", "Basel")
     assert browser.each("input:invalid", "e.id") == ["from"]
+
+
+def test_spaces_are_shown_as_spaces_and_invisible_characters_are_spelt_out(show, line_of):
+    spaced = ["東京\u3000本社", "Le\xa0Mans", "salle\u202f2"]
+    browser = show(line_of(["first", *spaced, "a\u200bb", "c\u2028d", "e\u200af"]))
+    browser.enter("#from", "first")
+    spelt = [r"a\u200bb", r"c\u2028d", r"e\u200af"]
+    assert set(browser.each("#table button")) == {*spaced, *spelt}
+    assert list(map(quoted, spaced[:2])) == ['"東京\u3000本社"', r'"Le\xa0Mans"']
+
+
+def test_plain_letters_find_a_name_in_the_search_boxes_and_the_filter(show, line_of):
+    names = {
+        "lodz": "Łódź",
+        "tromso": "Tromsø",
+        "da nang": "Đà Nẵng",
+        "giessen": "Gießen",
+        "aero": "Ærø",
+        "coeur d'a": "Cœur d\u2019Alene",
+        "thorshofn": "Þórshöfn",
+        "diyarbakir": "Diyarbak\u0131r",
+        "東京 1": "東京\u3000\uff11",
+    }
+    browser = show(line_of([*names.values(), *(f"n{i}" for i in range(20))]))
+    for typed, name in names.items():
+        browser.enter("#from", typed)
+        assert browser.text("h2") == name
+        browser.enter("#from", "n0")
+        browser.enter("#filter", typed)
+        assert [row[0] for row in browser.rows("#table")] == [name]
+
+
+def test_to_may_be_filled_before_from(show, line_of):
+    browser = show(line_of("abc"))
+    a = circle(browser, 0)
+    browser.enter("#to", "c")
+    assert (browser.search_boxes(), browser.text("h2")) == (["", "c"], "c")
+    browser.enter("#from", "b")
+    assert browser.text("h2") == "b → c"
+    browser.enter("#from", "")
+    browser.drag(a, a)
+    assert (browser.search_boxes(), browser.text("h2")) == (["a", "c"], "a → c")
+
+
+def test_a_narrow_table_breaks_no_address_and_only_a_very_long_name(show, line_of):
+    prefixes = ip_network("192.168.100.128/25"), ip_network("2001:db8:1234:5678::/64")
+    topology = line_of(["first", "indianapolis", "x" * 60]).topology
+    first, middle, last = topology.nodes
+    browser = show(simulate(replace(topology, nodes=(first, Node(middle.name, prefixes), last))))
+    browser.enter("#from", "first")
+    browser.each("#panel", "e.style.width = '340px'")
+    lines_taken = """{
+        const range = document.createRange();
+        range.selectNodeContents(e.querySelector("bdi") ?? e);
+        return [e.textContent, range.getClientRects().length];
+    }"""
+    broken = {text: lines > 1 for text, lines in browser.each("#table button", lines_taken)}
+    assert broken == dict.fromkeys([middle.name, *map(str, prefixes)], False) | {last.name: True}
+
+
+def test_play_comes_before_the_table_for_the_keyboard(show):
+    browser = show(simulate("abilene", trace=True))
+    browser.press("/", *"sea", "Enter", *["Tab"] * 8)
+    assert browser.evaluate("document.activeElement.id") == "play"
 
 
 def test_the_keyboard_is_enough(show):

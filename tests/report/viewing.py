@@ -94,7 +94,12 @@ def place_of(page, name):
     return page.centre(".node.source")
 
 
-def click_link(page, a, b):
+def middle_of(page, a, b):
     (ax, ay), (bx, by) = place_of(page, a), place_of(page, b)
-    middle = (ax + bx) / 2, (ay + by) / 2
+    page.press("Escape")
+    return (ax + bx) / 2, (ay + by) / 2
+
+
+def click_link(page, a, b):
+    middle = middle_of(page, a, b)
     page.drag(middle, middle)

@@ -4,6 +4,9 @@
 const LOAD_LEVELS = 8;
 const LONGEST_LABEL = 28;
 const MOST_COSTS = 80;
+// A caption tries these places along its arc, and stays this far from the middle of every line.
+const CAPTION_PLACES = [0.27, 0.35, 0.19, 0.43];
+const CAPTION_CLEARANCE = 7;
 // Half the width and half the height of each kind of shape, where a router's radius is 1.
 const PROPORTIONS = { router: [1, 1], host: [0.72, 0.72], lan: [2, 0.62] };
 const LABEL_ORDER = ["router", "lan", "host"];
@@ -75,7 +78,7 @@ class Drawing {
 
   /**
    * Shows the load on each hop. An arc that several hops share shows the busiest of them. Each of
-   * the `captions` is an arc and a text, which is written on it if there is room.
+   * the `captions` is an arc and a text, which is written beside it if there is room.
    */
   showLoad(hops, most, captions = []) {
     const arcs = new Map();
@@ -228,6 +231,10 @@ class Drawing {
     return this.#widths.get(text);
   }
 
+  #figureWidthOf(text) {
+    return this.#widthOf(text) * (11 / 12);
+  }
+
   /** Draws as many labels as fit without hiding a node or each other, the most important first. */
   #drawLabels(onRoute) {
     const { source, target } = this.#choice;
@@ -265,21 +272,31 @@ class Drawing {
     }
     if (isVisible(this.#hovered) && !chosen.has(this.#hovered)) name(this.#hovered, "", true);
     const figures = [...this.#captions(), ...this.#costs(isVisible)];
-    for (const [text, { x, y }, kind = "cost"] of figures) {
-      const width = this.#widthOf(text) * (11 / 12);
-      const box = { x: x - width / 2, y: y - 7, width, height: 14 };
-      if (!space.isFree(box)) continue;
-      // The label gets a background, as a link behind the digits would pass for a minus sign.
-      labels.push(svg("rect", { ...box, x: box.x - 3, width: width + 6, rx: 4 }));
+    for (const [text, centres, kind] of figures) {
+      const width = this.#figureWidthOf(text);
+      const box = centres
+        .map(({ x, y }) => ({ x: x - width / 2, y: y - 7, width, height: 14 }))
+        .find((box) => space.isFree(box));
+      if (!box) continue;
+      // A cost gets a background, as its link behind the digits would pass for a minus sign.
+      const background = { ...box, x: box.x - 3, width: width + 6, rx: 4 };
+      if (kind === "cost") labels.push(svg("rect", background));
       write(text, box, kind);
     }
     byId("labels").replaceChildren(...labels);
   }
 
+  /** Lists, for each caption, the places beside its half of the link where it hides no line. */
   #captions() {
-    return this.#load.captions
-      .filter(([arc]) => this.curve(arc).length > 70)
-      .map(([arc, text]) => [text, this.curve(arc).at(0.28), "caption"]);
+    const captions = this.#load.captions.filter(([arc]) => this.curve(arc).length > 70);
+    if (!captions.length) return [];
+    const lines = this.run.links.flatMap((link) => this.curve(link.arcs[0]).pieces());
+    return captions.map(([arc, text]) => {
+      const size = [this.#figureWidthOf(text), 14].map((side) => side + 2 * CAPTION_CLEARANCE);
+      const centres = CAPTION_PLACES.flatMap((t) => this.curve(arc).beside(t, ...size));
+      const isClear = (centre) => !lines.some((line) => crosses(line, centre, ...size));
+      return [text, centres.filter(isClear), "caption"];
+    });
   }
 
   /** Places the costs. One that differs by direction stands near the end that pays it. */
@@ -290,8 +307,9 @@ class Drawing {
       const isEven = (back ?? cost) === cost;
       return arcs
         .slice(0, isEven ? 1 : 2)
-        .filter((arc) => this.curve(arc).length > 50)
-        .map((arc) => [decimal(arc.cost), this.curve(arc).at(isEven ? 0.5 : 0.2)]);
+        .map((arc) => [decimal(arc.cost), this.curve(arc)])
+        .filter(([text, { length }]) => length > Math.max(50, 2 * this.#figureWidthOf(text)))
+        .map(([text, curve]) => [text, [curve.at(isEven ? 0.5 : 0.2)], "cost"]);
     });
   }
 }

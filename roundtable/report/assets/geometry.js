@@ -1,5 +1,7 @@
 // Computes the shapes of links and finds room for labels, all in screen pixels.
 
+const CURVE_PIECES = 8;
+
 /** Maps each link to how far it curves aside, in lanes, so that parallel links do not overlap. */
 function bows(links) {
   const bundles = new Map();
@@ -22,11 +24,25 @@ class Curve {
     const aside = bow * Math.min(0.4, 44 / this.length);
     const { x, y } = between(from, to, 0.5);
     this.control = { x: x + (to.y - from.y) * aside, y: y - (to.x - from.x) * aside };
-    Object.assign(this, { from, to });
+    Object.assign(this, { from, to, bow });
   }
 
   at(t) {
     return between(between(this.from, this.control, t), between(this.control, this.to, t), t);
+  }
+
+  /** Returns straight pieces that follow the curve, each as its two ends. */
+  pieces() {
+    const length = this.bow ? CURVE_PIECES : 1;
+    return Array.from({ length }, (_, i) => [this.at(i / length), this.at((i + 1) / length)]);
+  }
+
+  /** Returns the centres of the two boxes of this size that just clear the curve at `t`. */
+  beside(t, width, height) {
+    const [point, behind] = [this.at(t), this.at(t - 0.01)];
+    const [dx, dy] = ["x", "y"].map((axis) => (point[axis] - behind[axis]) / apart(point, behind));
+    const reach = (Math.abs(dy) * width + Math.abs(dx) * height) / 2 + 1;
+    return [reach, -reach].map((aside) => ({ x: point.x + dy * aside, y: point.y - dx * aside }));
   }
 
   whole() {
@@ -47,6 +63,17 @@ class Curve {
       pixels({ x: tip.x - 8 * Math.cos(heading + turn), y: tip.y - 8 * Math.sin(heading + turn) });
     return `M${barb(0.5)}L${pixels(tip)}L${barb(-0.5)}`;
   }
+}
+
+/** Whether the straight line between two points passes through a box, given by its centre. */
+function crosses([a, b], { x, y }, width, height) {
+  const [dx, dy] = [b.x - a.x, b.y - a.y];
+  const [offX, offY] = [x - (a.x + b.x) / 2, y - (a.y + b.y) / 2];
+  return (
+    2 * Math.abs(offX) < width + Math.abs(dx) &&
+    2 * Math.abs(offY) < height + Math.abs(dy) &&
+    2 * Math.abs(offX * dy - offY * dx) < Math.abs(dy) * width + Math.abs(dx) * height
+  );
 }
 
 /** Returns the four boxes for a label around a point, first the one furthest from any link. */

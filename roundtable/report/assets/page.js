@@ -25,19 +25,18 @@ class Page {
     });
   }
 
-  /** Shows a node, or a pair. A search box that is given as `spared` keeps what it holds. */
+  /**
+   * Shows a node, or a pair. A target without a source is shown as a node, and waits for one. A
+   * search box that is given as `spared` keeps what it holds.
+   */
   choose(source, target, spared = null) {
-    if (source === null || source === target) [source, target] = [target, null];
+    if (source === target) target = null;
     // A LAN is no end of a path, so it is always shown alone.
     if (target !== null && [source, target].some((id) => this.run.isLan(id))) {
       [source, target] = [target, null];
     }
     Object.assign(this, { source, target });
-    let hops = [];
-    if (target !== null) hops = hopsOf(new Journey(this.run, source, target));
-    else if (source !== null && !this.run.isLan(source)) hops = hopsFrom(this.run, source);
-    this.drawing.choose(source, target, hops);
-    this.panel.show(source, target);
+    this.#show(source ?? target, source === null ? null : target);
     for (const [input, node] of [
       [byId("from"), source],
       [byId("to"), target],
@@ -46,6 +45,19 @@ class Page {
       input.value = node === null ? "" : this.run.nodes[node].name;
       input.setCustomValidity("");
     }
+  }
+
+  /** Returns to the summary, with nothing chosen. */
+  clear() {
+    this.choose(null, null);
+  }
+
+  #show(source, target) {
+    let hops = [];
+    if (target !== null) hops = hopsOf(new Journey(this.run, source, target));
+    else if (source !== null && !this.run.isLan(source)) hops = hopsFrom(this.run, source);
+    this.drawing.choose(source, target, hops);
+    this.panel.show(source, target);
     this.key("route", hops.length && (target === null ? "shortest-path tree" : "shortest paths"));
   }
 
@@ -58,9 +70,11 @@ class Page {
    * Handles a click: the first chooses the source, the second the target, the third starts anew.
    */
   pick(node) {
-    if (node === null || (node === this.source && this.target === null)) this.choose(null, null);
-    else if (this.target === null) this.choose(this.source, node);
-    else this.choose(node, null);
+    if (node === null) this.clear();
+    else if (this.source === null) this.choose(node, this.run.isLan(node) ? null : this.target);
+    else if (this.target !== null) this.choose(node, null);
+    else if (node === this.source) this.choose(null, null);
+    else this.choose(this.source, node);
   }
 
   #find(input) {
@@ -69,7 +83,7 @@ class Page {
       input.setCustomValidity("No node has that in its name.");
       input.reportValidity();
     } else if (input.id === "from") this.#goTo(node, this.run.isLan(node) ? null : this.target);
-    else this.#goTo(this.source, node);
+    else this.#goTo(this.run.isLan(this.source) ? null : this.source, node);
   }
 
   #listNames() {
@@ -85,9 +99,9 @@ class Page {
       input.oninput = () => input.setCustomValidity("");
     }
     byId("swap").onclick = () => this.choose(this.target, this.source);
-    byId("clear").onclick = byId("verdict").onclick = () => this.choose(null, null);
+    byId("clear").onclick = byId("verdict").onclick = () => this.clear();
     document.onkeydown = (event) => {
-      if (event.key === "Escape" && event.target.id !== "filter") this.choose(null, null);
+      if (event.key === "Escape" && event.target.id !== "filter") this.clear();
       if (event.key === "/" && !event.target.matches("input:not([type=range])")) {
         event.preventDefault();
         byId("from").focus();

@@ -48,19 +48,19 @@ class Panel {
   }
 
   show(source, target) {
-    const panel = byId("panel");
-    const hadFocus = panel.contains(document.activeElement);
+    const details = byId("details");
+    const hadFocus = details.contains(document.activeElement);
     let content;
     if (source === null) content = this.#summary();
     else if (target !== null) content = this.#pair(source, target);
     else if (this.run.isLan(source)) content = this.segments.lan(source);
     else if (this.run.isHost(source)) content = this.segments.host(source);
     else content = this.#router(source);
-    panel.replaceChildren(...content.filter(Boolean));
-    panel.scrollTop = 0;
+    details.replaceChildren(...content.filter(Boolean));
+    byId("panel").scrollTop = 0;
     // The focused button has just been removed. Focus the heading instead, or tabbing would start
     // again from the top of the page.
-    const heading = Object.assign(panel.querySelector("h2"), { tabIndex: -1 });
+    const heading = Object.assign(details.querySelector("h2"), { tabIndex: -1 });
     if (hadFocus) heading.focus();
     else if (byId("announcement").textContent !== heading.textContent) {
       byId("announcement").textContent = heading.textContent;
@@ -119,18 +119,19 @@ class Panel {
     ];
   }
 
-  #via({ hops, plug, difference }) {
+  /** `cable(link, label)` returns what stands for the interface that a hop leaves by. */
+  #via({ hops, plug, difference }, cable = (link, label) => label) {
     if (plug) return remark(`connected ${plug.name}`);
     const lines = hops.map(({ to, interface: name, arcs }) => {
       const lan = arcs.length > 1 && remark([" on ", this.#name(arcs[0].to)]);
-      return html("div", {}, this.#name(to), " ", remark(name), lan);
+      return html("div", {}, this.#name(to), " ", remark(cable(arcs[0].link, name)), lan);
     });
     return [...lines, difference && html("div", { className: "bad" }, difference)];
   }
 
   #routeRow(source, route) {
     const { destination, target, length } = route;
-    const name = html("bdi", {}, this.run.nameOf(destination));
+    const name = destination < this.run.n ? this.#name(destination) : this.run.nameOf(destination);
     const owner = target !== null && target !== destination;
     return [
       [
@@ -178,8 +179,9 @@ class Panel {
     });
     filter.setAttribute("aria-label", filter.placeholder);
     filter.oninput = () => {
+      const wanted = folded(filter.value);
       for (const row of table.tBodies[0].rows) {
-        row.hidden = !row.cells[0].textContent.toLowerCase().includes(filter.value.toLowerCase());
+        row.hidden = !folded(row.cells[0].textContent).includes(wanted);
       }
     };
     const reached = routes.filter((route) => route.destination < run.n && route.length).length;
@@ -218,7 +220,7 @@ class Panel {
     const rows = [...passed].map((node) => {
       const onward = journey.route(node);
       const distance = onward?.length ? decimal(onward.length.distance) : "–";
-      const via = onward ? this.#via(onward) : remark("no route", "bad");
+      const via = onward ? this.#via(onward, this.on.cable) : remark("no route", "bad");
       return [this.#button(this.#name(node), node), distance, via];
     });
     return [

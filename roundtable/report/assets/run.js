@@ -98,7 +98,6 @@ class Run extends Network {
    * contains it, else null.
    */
   find(text) {
-    const folded = (name) => name.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
     const wanted = folded(text);
     const tests = [
       (name) => name === text,

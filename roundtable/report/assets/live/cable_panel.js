@@ -6,16 +6,18 @@ function setText(element, text) {
 }
 
 /**
- * The details of the cables between two ends. Its elements outlast every reading and every result,
- * so that a button is never replaced under the pointer or the keyboard's focus.
+ * The details of the cables between two ends, which stand above those of the chosen nodes. Its
+ * elements outlast every reading and every result, so that a button is never replaced under the
+ * pointer or the keyboard's focus.
  */
 class CablePanel {
   #state = html("p", { id: "cable-state" });
   #note = html("p", { id: "cable-note", className: "quiet" });
   #tables = html("div", { id: "traffic" });
+  #element = html("section", { id: "cable" });
   #layout = null;
 
-  /** `on` holds the callbacks `choose(name)` and `change(up)`. */
+  /** `on` holds the callbacks `choose(name)`, `change(up)` and `close()`. */
   constructor(run, link, on) {
     this.ends = endsOf(run, link);
     const names = [link.a, link.b].map((id, side) => {
@@ -30,20 +32,22 @@ class CablePanel {
     });
     const heading = html("h2", { tabIndex: -1 }, joined(names, " – "));
     const actions = html("p", { id: "actions" }, this.buttons);
-    const hadFocus = byId("panel").contains(document.activeElement);
-    byId("panel").replaceChildren(heading, this.#state, actions, this.#note, this.#tables);
-    if (hadFocus) heading.focus();
+    const close = html("button", { id: "close", onclick: on.close }, "Close");
+    this.#element.append(heading, this.#state, actions, close, this.#note, this.#tables);
+    byId("panel").prepend(this.#element);
+    byId("panel").scrollTop = 0;
+    if (byId("panel").contains(document.activeElement)) heading.focus();
     else byId("announcement").textContent = heading.textContent;
   }
 
-  linksIn(run) {
-    const key = bundleKey(this.ends);
-    return run.links.filter((link) => bundleKey(endsOf(run, link)) === key);
+  remove() {
+    if (this.#element.contains(document.activeElement)) byId("details").querySelector("h2").focus();
+    this.#element.remove();
   }
 
   /** `traffic` is what `Cables.of` returns. With `isLocked`, neither button works. */
   update(run, traffic, isLocked) {
-    const links = this.linksIn(run);
+    const links = linksBetween(run, this.ends);
     const down = links.filter((link) => link.down).length;
     const stopped = run.nodes.find(({ key, down }) => down && this.ends.includes(key));
     let state = down === links.length ? "Down" : "Up";

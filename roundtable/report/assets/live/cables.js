@@ -8,6 +8,11 @@ const RATE_WINDOW_SECONDS = 2;
 const bundleKey = (ends) => JSON.stringify([...ends].sort());
 const endsOf = (run, { a, b }) => [run.nodes[a].key, run.nodes[b].key];
 
+function linksBetween(run, ends) {
+  const key = bundleKey(ends);
+  return run.links.filter((link) => bundleKey(endsOf(run, link)) === key);
+}
+
 /** Groups items by the bundle that each belongs to. `ends(item)` returns the two names. */
 function bundled(items, ends) {
   const bundles = new Map();

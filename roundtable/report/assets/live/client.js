@@ -20,7 +20,7 @@ class Client {
     try {
       if (this.#token) sessionStorage.setItem("token", this.#token);
       else this.#token = sessionStorage.getItem("token") ?? "";
-      history.replaceState(null, "", "/");
+      history.replaceState(history.state, "", "/");
     } catch {
       // Storage is turned off, so the token has to stay in the address.
     }

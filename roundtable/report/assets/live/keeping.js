@@ -8,15 +8,15 @@ function controlKey(control) {
 
 /** Calls `rebuild`, and then restores the scrolling, focus, filter, folds and picked path. */
 function keepingPlace(rebuild) {
-  const panel = byId("panel");
-  const all = (selector) => [...panel.querySelectorAll(selector)];
+  const [panel, details] = [byId("panel"), byId("details")];
+  const all = (selector) => [...details.querySelectorAll(selector)];
   const { scrollTop } = panel;
   const focused = document.activeElement;
-  const focusKey = panel.contains(focused) && controlKey(focused);
+  const focusKey = details.contains(focused) && controlKey(focused);
   const { value: filtered, selectionStart, selectionEnd } = byId("filter") ?? {};
   const folds = all("details").map(({ open }) => open);
   const paths = all(".path").length;
-  const singled = panel.querySelector(".path[aria-pressed=true]")?.textContent;
+  const singled = details.querySelector(".path[aria-pressed=true]")?.textContent;
 
   rebuild();
 

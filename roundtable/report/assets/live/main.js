@@ -28,7 +28,8 @@ class Session {
   #problems = [];
   #state = "starting";
   #failures = 0;
-  #isChanging = false;
+  /** The user's change is "sent", then "answered", and null again once its outcome is on show. */
+  #changing = null;
   #isPressing = false;
   #notice = html("p", { id: "notice" });
   #refusal = html("span", { id: "refusal" });
@@ -54,6 +55,8 @@ class Session {
   }
 
   async #poll() {
+    // A reading that was asked for before the answer to a change may be older than the change.
+    const isAfterChange = this.#changing === "answered";
     let reading;
     try {
       reading = await this.#client.get("/state");
@@ -75,6 +78,8 @@ class Session {
     if (this.#run) this.#page ??= new LivePage(this.#run, (ends, up) => this.#change(ends, up));
     else setText(byId("size"), "Waiting for the routes…");
     if (!this.#isPressing) this.#page?.update(this.#run, this.#cables, this.#problems);
+    else if (reading.state === "verified") return; // What is verified is not yet on show.
+    if (isAfterChange) this.#changing = null;
     this.#say(reading.state, sentence(reading.trouble));
   }
 
@@ -94,25 +99,27 @@ class Session {
   }
 
   #showState() {
-    const isPending = this.#isChanging && !this.#isOutOfTouch;
+    const isPending = this.#changing && !this.#isOutOfTouch;
     const [text, className] = VERDICTS[isPending ? "converging" : this.#state];
     setText(Object.assign(byId("verdict"), { className, hidden: false }), text);
     document.body.classList.toggle("stale", this.#isOutOfTouch);
-    this.#page?.lock(this.#isChanging || this.#isOutOfTouch);
+    this.#page?.lock(this.#changing !== null || this.#isOutOfTouch);
   }
 
   async #change(ends, up) {
     const names = ends.map((key) => this.#page.run.nodes.find((node) => node.key === key).name);
-    this.#isChanging = true;
+    this.#changing = "sent";
     setText(this.#refusal, "");
     this.#showState();
     try {
       await this.#client.setLink(ends, up);
+      this.#changing = "answered";
     } catch (error) {
+      // A request that the server finds fault with has changed nothing.
+      this.#changing = error.status < 500 ? null : "answered";
       const reason = error instanceof Refusal ? error.message : "the server did not answer";
       setText(this.#refusal, `${up ? "Restoring" : "Failing"} ${names.join(" – ")}: ${reason}`);
     }
-    this.#isChanging = false;
     this.#showState();
   }
 }

@@ -1,12 +1,13 @@
 // The page of a lab that is running. It takes in new results and readings, and keeps the user's
-// choice by name, since every number may be another in the next result.
+// choice by name, since every number may be another in the next result. The tab's history holds the
+// choice for a reload.
 
 // The thickest line stands for at least this many bits a second, so that an idle lab looks idle.
 const LEAST_FULL_SCALE = 100_000;
 const LEAST_CAPTIONED_RATE = 1000;
 const MOST_CAPTIONS = 24;
 
-/** The whole live page. Besides nodes, the user can choose a link here. */
+/** The whole live page. The user can choose a link here, and keep the nodes that are chosen. */
 class LivePage extends Page {
   #places;
   #onChange;
@@ -30,7 +31,9 @@ class LivePage extends Page {
     };
     byId("zoom").prepend(this.#arrange);
     this.describe();
-    this.choose(null, null);
+    const { nodes = [null, null], ends } = history.state ?? {};
+    this.choose(...nodes.map((key) => this.#idOf(key)));
+    if (ends) this.#chooseCable(linksBetween(run, ends)[0]);
   }
 
   describe() {
@@ -46,9 +49,13 @@ class LivePage extends Page {
   }
 
   choose(source, target, spared) {
-    this.#cable = null;
-    this.#picker.mark([]);
     super.choose(source, target, spared);
+    this.#remember();
+  }
+
+  clear() {
+    this.#chooseCable(null);
+    super.clear();
   }
 
   pick(node, point) {
@@ -87,8 +94,21 @@ class LivePage extends Page {
     return id < 0 ? null : id;
   }
 
+  get #chosenNodes() {
+    return [this.source, this.target].map((id) => this.run.nodes[id]);
+  }
+
+  #remember() {
+    const nodes = this.#chosenNodes.map((node) => node?.key);
+    history.replaceState({ nodes, ends: this.#cable?.ends }, "");
+  }
+
   #rebuild(run) {
-    const chosen = [this.source, this.target].map((id) => this.run.nodes[id]?.key);
+    const chosen = this.#chosenNodes;
+    // The user may be halfway through a name in a search box.
+    const edited = [byId("from"), byId("to")].find(
+      (box, side) => box === document.activeElement && box.value !== (chosen[side]?.name ?? ""),
+    );
     if (run !== this.run) {
       const hasKeptPlaces = this.#places.settle(run);
       this.#arrange.hidden = run.nodes.every((node) => !apart(node, node.planned));
@@ -100,20 +120,27 @@ class LivePage extends Page {
       for (const hop of ports) hop.down = hop.arcs.some(({ link }) => link.down);
     }
     this.describe();
-    if (this.#cable) return this.#picker.mark(this.#cable.linksIn(run));
-    const [source, target] = chosen.map((key) => this.#idOf(key));
-    // The user may be halfway through a name in the search box that has the focus.
-    keepingPlace(() => this.choose(source, target, document.activeElement));
+    this.#markCable();
+    const [source, target] = chosen.map((node) => this.#idOf(node?.key));
+    keepingPlace(() => this.choose(source, target, edited));
   }
 
+  /** Chooses a link, or none, and leaves the chosen nodes as they are. */
   #chooseCable(link) {
-    this.choose(null, null);
-    this.#cable = new CablePanel(this.run, link, {
+    const on = {
       choose: (key) => this.choose(this.#idOf(key), null),
       change: (up) => this.#onChange(this.#cable.ends, up),
-    });
-    this.#picker.mark(this.#cable.linksIn(this.run));
-    this.#cable.update(this.run, this.#traffic, this.#isLocked);
+      close: () => this.#chooseCable(null),
+    };
+    this.#cable?.remove();
+    this.#cable = link && new CablePanel(this.run, link, on);
+    this.#cable?.update(this.run, this.#traffic, this.#isLocked);
+    this.#markCable();
+    this.#remember();
+  }
+
+  #markCable() {
+    this.#picker.mark(this.#cable ? linksBetween(this.run, this.#cable.ends) : []);
   }
 
   #showTraffic() {

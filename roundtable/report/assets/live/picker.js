@@ -1,7 +1,6 @@
 // Lets the pointer choose a link on the drawing, and marks the links that are chosen.
 
 const PICKING_RANGE = 8;
-const CURVE_PIECES = 8;
 
 function distanceToLine(point, from, to) {
   const along = (point.x - from.x) * (to.x - from.x) + (point.y - from.y) * (to.y - from.y);
@@ -10,10 +9,7 @@ function distanceToLine(point, from, to) {
 }
 
 function distanceToCurve(point, curve) {
-  const pieces = Array.from({ length: CURVE_PIECES }, (_, piece) =>
-    distanceToLine(point, curve.at(piece / CURVE_PIECES), curve.at((piece + 1) / CURVE_PIECES)),
-  );
-  return Math.min(...pieces);
+  return Math.min(...curve.pieces().map((ends) => distanceToLine(point, ...ends)));
 }
 
 /** The layer of the drawing that knows which link is where. */
