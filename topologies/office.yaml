@@ -1,7 +1,7 @@
 # An office LAN with two gateways, a web server behind them, and a laptop with a second way out.
 #
-# Starting this lab runs a web server on `web`. It serves the folder from which you start the lab,
-# and only the lab's own nodes can reach it.
+# Starting this lab runs a web server on `web`. It serves one line of text and no file, and only the
+# lab's own nodes can reach it.
 name: office
 nodes:
   gw1: {position: [1, 2]}
@@ -11,7 +11,27 @@ nodes:
 hosts:
   pc: {position: [-1, 2]}
   laptop: {position: [-1, 0]}
-  web: {position: [4, 1.5], start: "python3 -m http.server 8080 --bind ::", wait_for_port: 8080}
+  web:
+    position: [4, 1.5]
+    wait_for_port: 8080
+    start:
+      - - python3
+        - -c
+        - |
+          import socket
+          from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+          class Page(BaseHTTPRequestHandler):
+              def do_HEAD(self):
+                  self.send_response(200)
+                  self.end_headers()
+
+              def do_GET(self):
+                  self.do_HEAD()
+                  self.wfile.write(b"Welcome to the office.\n")
+
+          ThreadingHTTPServer.address_family = socket.AF_INET6
+          ThreadingHTTPServer(("::", 8080), Page).serve_forever()
 lans:
   staff:
     subnet: 192.168.1.0/24

@@ -37,7 +37,8 @@ def start(
 
 
 def _working_folder() -> str:
+    """Returns "" if it has been deleted. The lab's programs then get an empty one."""
     try:
         return os.getcwd()
     except FileNotFoundError:
-        return "/"
+        return ""

@@ -60,12 +60,19 @@ class Launch:
         if len(os.fsencode(entry.folder)) > _LONGEST_FOLDER:
             raise LabError(f"{entry.folder} is too long a path for sockets; set ROUNDTABLE_STATE")
         private = entry.folder / "private"  # Each lab covers it with a file system of its own.
-        private.mkdir(exist_ok=True)
         with ExitStack() as ours:
-            lock = entry.claim()
-            ours.callback(os.close, lock)
-            listener = ours.enter_context(listen(str(entry.socket))).fileno()
-            log = ours.enter_context(entry.log.open("wb"))
+            ours.push(lambda error, *_: entry.remove_if_ended() if error else None)
+            try:
+                private.mkdir(exist_ok=True)
+                ours.callback(os.close, lock := entry.claim())
+                os.write(lock, b" ")  # This takes the room for the process id, or fails in time.
+                listener = ours.enter_context(listen(str(entry.socket))).fileno()
+                log = ours.enter_context(entry.log.open("wb"))
+            except OSError as error:
+                raise LabError(
+                    f"cannot write the lab's files in {entry.folder}: {error.strerror}; "
+                    "set ROUNDTABLE_STATE to another folder"
+                ) from None
             owner, pipe = os.pipe()
             ours.callback(os.close, owner)
             self._pipe = os.fdopen(pipe, "wb")
@@ -80,7 +87,7 @@ class Launch:
                 pass_fds=[lock, listener, owner, *inherit],
                 start_new_session=True,  # Ctrl-C must reach only us, so that we end it in order.
             )
-            os.write(lock, b"%d" % self.process.pid)
+            os.pwrite(lock, b"%d" % self.process.pid, 0)
 
     def release(self) -> None:
         self._pipe.close()

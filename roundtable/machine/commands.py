@@ -15,7 +15,6 @@ from typing import Any
 
 from roundtable.common.errors import LabError
 from roundtable.machine.enter import shell_status
-from roundtable.machine.programs import in_folder
 from roundtable.messages.commands import (
     AbandonCommand,
     FeedCommand,
@@ -33,7 +32,7 @@ class _Command:
     """One running command, on pipes or on a terminal of its own."""
 
     def __init__(self, request: StartCommand, enter: Sequence[str]) -> None:
-        start, environment = [*enter, *in_folder(request.folder)], os.environ | request.environment
+        environment = os.environ | request.environment
         self._has_terminal = request.terminal is not None
         if request.terminal is None:
             (its_input, self._input), (out, its_out), (err, its_err) = (os.pipe() for _ in range(3))
@@ -47,7 +46,7 @@ class _Command:
         session = ["setsid", "--ctty"] if self._has_terminal else ["setsid"]
         try:
             self._process = subprocess.Popen(
-                [*session, *start, *request.command], env=environment, **streams
+                [*session, *enter, *request.command], env=environment, **streams
             )
         finally:
             for descriptor in set(theirs):
@@ -119,15 +118,15 @@ def _readable(descriptors: Sequence[int], seconds: float) -> list[int]:
 
 
 class Commands:
-    """The commands that are running. `enter` gives the start of a command line for a node."""
+    """The commands that are running. `enter` starts a command line, given a node and a folder."""
 
-    def __init__(self, enter: Callable[[str], Sequence[str]]) -> None:
+    def __init__(self, enter: Callable[[str, str], Sequence[str]]) -> None:
         self._enter, self._numbers = enter, count()
         self._running: dict[int, _Command] = {}
 
     def start(self, request: StartCommand) -> int:
         number = next(self._numbers)
-        self._running[number] = _Command(request, self._enter(request.node))
+        self._running[number] = _Command(request, self._enter(request.node, request.folder))
         return number
 
     def feed(self, request: FeedCommand) -> None:

@@ -12,7 +12,7 @@ from roundtable.machine import addressing, shaping
 from roundtable.machine.bridges import Bridges, port_name
 from roundtable.machine.hosts_file import HostsFile
 from roundtable.machine.namespace import Namespace, Namespaces, run, run_batches
-from roundtable.machine.nodes import EmulatedNode
+from roundtable.machine.nodes import EmulatedNode, end_programs
 from roundtable.machine.tunnels import Tunnels
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import NOTHING, Plan
@@ -35,7 +35,7 @@ class Emulation:
     """A plan's nodes, links and LANs, built with Mininet.
 
     It goes over to another plan in two steps. `prepare` builds what is new, with its cables down,
-    and `discard` can undo that. `commit` then removes what is gone, and alters what stays.
+    and reshapes cables. `discard` can undo that. `commit` then does the rest.
     It has no `stop`, because all of it ends with the namespaces of the process that made it.
     """
 
@@ -66,14 +66,20 @@ class Emulation:
             run("ip", "-batch", "-", lines=self._veth_pairs(plan, cables))
         self._bridges.extend(plan, cables)
         self._configure(plan, addressing.for_what_is_new(diff, is_up))
-        self._shape((plan, cable, None, plan.topology.cables[cable]) for cable in cables)
+        before, after = diff.old.topology.cables, plan.topology.cables
+        self._shape((plan, cable, None, after[cable]) for cable in cables)
+        self._shape((plan, x, before[was], after[x]) for x, was in diff.cables_reshaped.items())
 
     def discard(self, diff: Diff) -> None:
-        """Removes whatever `prepare` has built, however far it got."""
+        """Undoes whatever `prepare` has done, however far it got."""
+        before, after = diff.old.topology.cables, diff.new.topology.cables
+        for cable, was in diff.cables_reshaped.items():
+            with suppress(LabError):
+                self._shape([(diff.new, cable, after[cable], before[was])])
         self._end_nodes(diff.new, diff.nodes_added)
         for cable in self._ours(diff.new, diff.cables_added):
             with suppress(LabError):
-                self._shape([(diff.new, cable, diff.new.topology.cables[cable], None)])
+                self._shape([(diff.new, cable, after[cable], None)])
             with suppress(LabError):
                 self._remove_cables(diff.new, [cable])
         self._forget_nodes(diff.new, diff.nodes_added)
@@ -92,11 +98,13 @@ class Emulation:
         for node, requests in addressing.stale_neighbours(diff):
             if self._has(new, node):
                 self.namespaces[new.topology.all_names[node]].forget_neighbours(requests)
-        self._shape((new, x, before[was], after[x]) for x, was in diff.cables_altered.items())
         self._resize_packets(diff)
         self.hosts_file.follow(new)
         if shaping.NO_DELAY in self.warnings and not any(cable.delay for cable in after):
             self.warnings.remove(shaping.NO_DELAY)
+
+    def end_programs(self) -> None:
+        end_programs(list(self.nodes.values()))
 
     def held_down(self, plan: Plan) -> frozenset[int]:
         """Returns the links that `hold_down` keeps without carrier."""
@@ -158,9 +166,11 @@ class Emulation:
                 )
 
     def _end_nodes(self, plan: Plan, nodes: Iterable[int]) -> None:
-        for node in nodes:
-            if made := self.nodes.pop(plan.topology.all_names[node], None):
-                made.end()
+        names = (plan.topology.all_names[node] for node in nodes)
+        ending = [self.nodes.pop(name) for name in names if name in self.nodes]
+        end_programs(ending)
+        for node in ending:
+            node.end()
 
     def _forget_nodes(self, plan: Plan, nodes: Iterable[int]) -> None:
         for node in nodes:

@@ -4,11 +4,14 @@ import logging
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from ipaddress import ip_address
+from typing import TypeAlias
 
+from roundtable.common.text import quoted
 from roundtable.machine.namespace import Namespace, Namespaces
 from roundtable.messages.worker import HostFindings
-from roundtable.plan.model import Plan
+from roundtable.plan.model import Interface, Plan
 from roundtable.results.gateways import Gateways
 from roundtable.results.name_views import hidden_addresses
 from roundtable.results.tables import HostRoute, Reach
@@ -16,7 +19,6 @@ from roundtable.verification.hosts import audit_host, missing_addresses
 from roundtable.verification.sampling import LARGEST_PINNED_LAN
 from router_agent.session.environment import InterfaceState
 from router_agent.system.kernel import Kernel
-from router_agent.system.netlink import Request
 from router_agent.system.route_changes import MainTable, pin_neighbour
 from router_agent.system.route_messages import describe
 from router_agent.wire.routes import WantedRoute
@@ -26,6 +28,9 @@ logger = logging.getLogger(__name__)
 _MOST_LEARNT_NEIGHBOURS = 200
 """All namespaces on a machine share one table of about 1,000 neighbours that ARP has learnt. A lab
 that could need more of it than this has its neighbours' MAC addresses pinned instead."""
+
+_Neighbours: TypeAlias = frozenset[tuple[bytes, bytes]]
+"""IP addresses, each with its MAC address."""
 
 
 class EndHosts:
@@ -47,6 +52,8 @@ class EndHosts:
         """The names of the routers that those tables are from."""
         self._installed: dict[int, object] = {}
         """For each node, the routes that it was last given and the state of its interfaces then."""
+        self._pinned: dict[object, _Neighbours] = {}
+        """The neighbours that are pinned, by an interface and its state. A flap removes them."""
 
     def follow_cables(self, plan: Plan) -> None:
         """Moves hosts away from dead cables at once, before the routers have new tables."""
@@ -91,17 +98,21 @@ class EndHosts:
             for each in plan.nodes[host].interfaces
         )
         needs_pins = neighbours > _MOST_LEARNT_NEIGHBOURS // 2
+        pinned, self._pinned, neighbours_of = self._pinned, {}, _neighbours(plan)
         for node in self._ours(plan, _on_routed_subnets(plan) if needs_pins else plan.hosts):
             wanted = gateways.wanted(node) if node in plan.hosts else []
             with self._namespace(plan, node).netlink() as netlink:
                 kernel = Kernel(netlink)
                 states = kernel.interfaces()
-                if self._installed.get(node) == (wanted, states):
-                    continue
-                self._installed[node] = wanted, states
-                if needs_pins:
-                    netlink.change(_pins(plan, node, states))
-                if node in plan.hosts:
+                for interface in plan.live_interfaces(node) if needs_pins else ():
+                    if state := states.get(interface.name):
+                        key = plan.cable_numbers[interface.cable], plan.name(node), state
+                        self._pinned[key] = neighbours_of(node, interface)
+                        new = self._pinned[key] - pinned.get(key, frozenset())
+                        own = bytes.fromhex(interface.mac.replace(":", ""))
+                        netlink.change(pin_neighbour(state.ifindex, *x) for x in new if x[1] != own)
+                if node in plan.hosts and self._installed.get(node) != (wanted, states):
+                    self._installed[node] = wanted, states
                     logger.debug("installing the routes of %s", plan.name(node))
                     requests = MainTable(kernel.routes()).replace(_packed(wanted, states), {})
                     for body, code in netlink.change(requests):
@@ -131,15 +142,36 @@ def _packed(
             yield (prefix.network_address.packed, prefix.prefixlen), metric, (next_hop,)
 
 
-def _pins(plan: Plan, node: int, states: Mapping[str, InterfaceState]) -> Iterator[Request]:
-    """On a large LAN, hosts are not pinned to each other: there would be too many pairs."""
-    for interface in plan.live_interfaces(node):
+def _neighbours(plan: Plan) -> Callable[[int, Interface], _Neighbours]:
+    """Returns a function that gives the neighbours to pin on one of a node's interfaces.
+
+    The members of a LAN share one set, which has their own addresses too. On a very large LAN,
+    hosts are not pinned to each other: there would be too many pairs.
+    """
+
+    @cache
+    def on_segment(first_cable: int, only_routers: bool) -> _Neighbours:
+        return frozenset(
+            (ip_address(address).packed, bytes.fromhex(far.mac.replace(":", "")))
+            for node, far in plan.segments[first_cable]
+            if node < plan.n or not only_routers
+            for address in filter(None, [*far.ips, far.link_local])
+        )
+
+    def of(node: int, interface: Interface) -> _Neighbours:
         segment = plan.segments[interface.cable]
-        for neighbour, far in segment if interface.name in states else ():
-            with_router = min(node, neighbour) < plan.n
-            if neighbour != node and (with_router or len(segment) <= LARGEST_PINNED_LAN):
-                mac = bytes.fromhex(far.mac.replace(":", ""))
-                for address in filter(None, [*far.ips, far.link_local]):
-                    yield pin_neighbour(
-                        states[interface.name].ifindex, ip_address(address).packed, mac
-                    )
+        return on_segment(segment[0][1].cable, node >= plan.n and len(segment) > LARGEST_PINNED_LAN)
+
+    return of
+
+
+def crowded_lans(plan: Plan) -> Iterator[str]:
+    """Yields a warning for each LAN whose hosts are too many to be pinned to each other."""
+    for lan in plan.topology.lans:
+        if (size := len(lan.members)) > LARGEST_PINNED_LAN:
+            yield (
+                f"LAN {quoted(lan.name)} has {size:,} members, and by default Linux remembers only "
+                "1,024 neighbours in all; before many of its hosts talk to each other, run: "
+                f"sudo sysctl net.ipv4.neigh.default.gc_thresh3={size**2} "
+                f"net.ipv6.neigh.default.gc_thresh3={2 * size**2}"
+            )

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from roundtable.common.errors import InputError, LabError
@@ -29,7 +30,7 @@ class Machine:
         """What this machine could not do as the plan asked, and the programs that have failed."""
 
     def prepare(self, diff: Diff) -> None:
-        """Builds the new nodes and cables, and leaves the cables down. Nothing else changes."""
+        """Builds the new nodes and cables, leaving the cables down, and reshapes the others."""
 
     def discard(self, diff: Diff) -> None:
         """Undoes `prepare`, even if that failed half-way."""
@@ -78,6 +79,9 @@ class Machine:
     def flush_captures(self) -> None:
         """Writes out the packets that have been captured so far, if any are."""
 
+    def end_programs(self) -> None:
+        """Lets the programs on the lab's own nodes finish their files before the lab ends."""
+
     def release(self) -> None:
         """Undoes whatever would otherwise outlast the lab's processes."""
 
@@ -95,16 +99,19 @@ class BuiltMachine(Machine):
         self._emulation = Emulation(plan, folder, tunnels)
         super().__init__(self._emulation.namespaces)
         self.warnings = self._emulation.warnings
-        self._programs = Programs(self.enter, request.folder, environment, self.warnings)
+        enter = partial(self.enter, folder=request.folder)
+        self._programs = Programs(enter, environment, self.warnings)
+        self._spare_folder = folder / "work"
+        """Where programs run if this machine lacks the user's folder. It ends with the lab."""
+        self._spare_folder.mkdir()
         self._capture = Capture(captures) if captures and request.is_captured else None
         if self._capture:
             self._capture.add(plan, range(len(plan.topology.cables)), self.namespaces)
 
     def prepare(self, diff: Diff) -> None:
-        if diff.nodes_added or diff.cables_added:
-            self._emulation.prepare(diff)
-            if self._capture:
-                self._capture.add(diff.new, diff.cables_added, self.namespaces)
+        self._emulation.prepare(diff)
+        if self._capture:
+            self._capture.add(diff.new, diff.cables_added, self.namespaces)
 
     def discard(self, diff: Diff) -> None:
         if self._capture:
@@ -131,6 +138,9 @@ class BuiltMachine(Machine):
     def start_programs(self, nodes: Sequence[Node | Host]) -> None:
         self._programs.start(nodes, self.namespaces)
 
+    def end_programs(self) -> None:
+        self._emulation.end_programs()
+
     def paths_to_enter(self, node: str) -> list[str]:
         return ["/proc/1/ns/user", "/proc/1/ns/pid", *self._emulation.nodes[node].paths.values()]
 
@@ -145,14 +155,15 @@ class BuiltMachine(Machine):
         if self._capture:
             self._capture.flush()
 
-    def enter(self, node: str) -> list[str]:
-        """Returns the start of a command line that runs a program on a node."""
+    def enter(self, node: str, folder: str) -> list[str]:
+        """Returns the start of a command line that runs a program on a node, in a folder."""
         paths = self._emulation.nodes[node].paths
         return [
             "nsenter",
             f"--net={paths['net']}",
             f"--mount={paths['mnt']}",
             f"--uts={paths['uts']}",
+            *("env", f"--chdir={folder if os.path.isdir(folder) else self._spare_folder}", "--"),
         ]
 
 

@@ -4,6 +4,7 @@ import os
 import signal
 import time
 import weakref
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +16,8 @@ from roundtable.machine.namespace import Namespace, host_name, sysctl
 from roundtable.plan.model import Plan
 
 _PROMPT = "\x7f"
+_GRACE_SECONDS = 3
+"""How long a program is given to end by itself, after SIGTERM."""
 _DYING_SECONDS = 5
 """How long a node's processes are given to end, once they have been killed."""
 
@@ -71,12 +74,12 @@ class EmulatedNode:
 
     def __init__(self, plan: Plan, node: int) -> None:
         with host_name(plan.nodes[node].names.own):
-            self._shell = _Host(f"h{node}")
-        self._held = {kind: Namespace.of(self._shell.pid, kind) for kind in ("net", "mnt", "uts")}
+            self.shell = _Host(f"h{node}")
+        self._held = {kind: Namespace.of(self.shell.pid, kind) for kind in ("net", "mnt", "uts")}
         for namespace in self._held.values():
             # A query in another thread may still be using a namespace when its node is removed.
             weakref.finalize(namespace, os.close, namespace.descriptor)
-        self.network = self._held["net"]
+        self.network, self.uts = self._held["net"], self._held["uts"]
         self.paths = {kind: namespace.path for kind, namespace in self._held.items()}
         """The paths of its namespaces, by kind."""
         with self.network.entered():
@@ -86,20 +89,44 @@ class EmulatedNode:
     def end(self) -> None:
         """Kills every process of the lab that runs on this node, whoever has started it."""
         deadline = time.monotonic() + _DYING_SECONDS
-        while (pids := self._processes()) and time.monotonic() < deadline:
-            for pid in pids:
-                with suppress(ProcessLookupError):
-                    os.kill(pid, signal.SIGKILL)
+        while time.monotonic() < deadline and (
+            pids := _processes_in([self.network], "net") | _processes_in([self.uts], "uts")
+        ):
+            _send_to_all(pids, signal.SIGKILL)
             time.sleep(0.002)
         for by_descriptor in Host.inToNode, Host.outToNode:
-            by_descriptor.pop(self._shell.master, None)
-        self._shell.cleanup()
+            by_descriptor.pop(self.shell.master, None)
+        self.shell.cleanup()
 
-    def _processes(self) -> list[int]:
-        """The lab has a /proc of its own, which lists no process outside it."""
-        ours, found = os.fstat(self.network.descriptor), []
-        for pid in filter(str.isdigit, os.listdir("/proc")):
-            with suppress(OSError):
-                if os.path.samestat(os.stat(f"/proc/{pid}/ns/net"), ours):
-                    found.append(int(pid))
-        return found
+
+def end_programs(nodes: Collection[EmulatedNode]) -> None:
+    """Asks the users' programs on these nodes to end, and waits a short while until they have.
+
+    They are known by the node's host name. An agent shares only the node's network.
+    """
+    namespaces, shells = [node.uts for node in nodes], {node.shell.pid for node in nodes}
+
+    def programs() -> set[int]:
+        return _processes_in(namespaces, "uts") - shells
+
+    if nodes and (pids := programs()):
+        _send_to_all(pids, signal.SIGTERM)
+        deadline = time.monotonic() + _GRACE_SECONDS
+        while programs() and time.monotonic() < deadline:
+            time.sleep(0.01)
+
+
+def _processes_in(namespaces: Iterable[Namespace], kind: str) -> set[int]:
+    """The lab has a /proc of its own, which lists no process outside it."""
+    inodes, found = {os.fstat(each.descriptor).st_ino for each in namespaces}, set()
+    for pid in filter(str.isdigit, os.listdir("/proc")):
+        with suppress(OSError):
+            if os.stat(f"/proc/{pid}/ns/{kind}").st_ino in inodes:
+                found.add(int(pid))
+    return found
+
+
+def _send_to_all(pids: Iterable[int], number: int) -> None:
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)

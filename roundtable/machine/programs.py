@@ -1,6 +1,6 @@
 """Runs the programs that a topology lists under `start`, and logs what they print.
 
-They need no ending here: they end with their node, or with the lab's other processes.
+They need no ending here: `nodes.py` ends whatever runs on a node, whoever has started it.
 """
 
 import logging
@@ -81,16 +81,14 @@ class Programs:
     def __init__(
         self,
         enter: Callable[[str], Sequence[str]],
-        folder: str,
         environment: Mapping[str, str],
         failures: list[str],
     ) -> None:
         """`enter` gives the start of a command line that runs a program on a named node.
 
-        The programs run in `folder`. A description of each one that fails is added to `failures`.
+        A description of each program that fails is added to `failures`.
         """
-        self._enter, self._folder, self._environment = enter, folder, environment
-        self._failures = failures
+        self._enter, self._environment, self._failures = enter, environment, failures
         self._new_failures: list[str] = []
         """Those since `start` was last called."""
         self._selector = selectors.DefaultSelector()
@@ -140,7 +138,7 @@ class Programs:
     def _start(self, node: str, command: Command) -> _Program:
         logger.info("starting `%s` on %s", printable(join(command)), quoted(node))
         process = subprocess.Popen(
-            [*self._enter(node), *in_folder(self._folder), *command],
+            [*self._enter(node), *command],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -185,11 +183,6 @@ class Programs:
             self._failures.append(program.failure)
             self._new_failures.append(program.failure)
         program.ended_at = time.monotonic()
-
-
-def in_folder(folder: str) -> list[str]:
-    """Returns the start of a command line that runs a program in a folder, if that exists."""
-    return ["env", f"--chdir={folder if os.path.isdir(folder) else '/'}", "--"]
 
 
 def _open_ports(namespace: Namespace) -> set[int]:

@@ -59,7 +59,10 @@ def reshape(changes: Sequence[Reshaping]) -> list[str]:
     """Shapes interfaces as their cables ask. Returns warnings about what this kernel cannot do."""
     links = [link for each in changes for link in (each.old, each.new) if link]
     netem = any(link.delay or link.loss for link in links) and has_netem()
-    run_batches("tc", ((x.namespace, line) for x in changes for line in _queue_changes(x, netem)))
+    try:
+        run_batches("tc", ((x.namespace, y) for x in changes for y in _queue_changes(x, netem)))
+    except LabError:  # The user has put a qdisc of their own where one of ours was to be changed.
+        run_batches("tc", ((x.namespace, y) for x in changes for y in _new_queues(x, netem)))
     if not netem:
         run_batches("nft", ((x.namespace, line) for x in changes for line in _filter_changes(x)))
     return [NO_DELAY] if not netem and any(x.new and x.new.delay for x in changes) else []
@@ -74,12 +77,20 @@ def _queue_changes(change: Reshaping, netem: bool) -> list[str]:
     if len(before) == len(after):
         # These are the same qdiscs. Changing them in place loses none of the packets in them.
         return [line.replace("qdisc add", "qdisc change") for line in after if line not in before]
+    return _new_queues(change, netem) if old else after
+
+
+def _new_queues(change: Reshaping, netem: bool) -> list[str]:
+    """Returns the lines that replace whatever qdiscs an interface has."""
+    _, interface, _, new = change
+    if new is None:
+        return []
     # Deleting a root fails if there is none, which the user may have seen to.
     clear = [
         f"qdisc replace dev {interface} root handle 9: pfifo",
         f"qdisc del dev {interface} root",
     ]
-    return [*clear, *after] if old else after
+    return [*clear, *queue_commands(new, interface, netem)]
 
 
 def _filter_changes(change: Reshaping) -> Iterator[str]:

@@ -50,7 +50,7 @@ class Worker:
         self._tunnels: Tunnels | None = None
         self._controller: ControllerProcess | None = None
         self._probes: ProbeSockets | None = None
-        self._commands = Commands(lambda node: self._built.enter(node))
+        self._commands = Commands(lambda node, folder: self._built.enter(node, folder))
         self._link_events: LinkEvents | None = None
 
     @property
@@ -167,6 +167,8 @@ class Worker:
 
     def stop(self) -> None:
         """Prepares for the end of this process, with which the kernel ends all else."""
+        if hasattr(self, "_machine"):
+            self._machine.end_programs()
         self.flush_captures()
         if hasattr(self, "_agents"):
             self._agents.switch.stop()

@@ -43,7 +43,7 @@ class BuildNodes(Request[None], frozen=True):
     settings: Settings
     is_captured: bool
     folder: str
-    """The working folder of the topology's programs."""
+    """The working folder of the topology's programs, if the machine has one of this name."""
     environment: dict[str, str] | None
     """Their environment. None stands for the worker's own."""
 
@@ -77,7 +77,7 @@ class StartPrograms(Request[None], frozen=True):
 
 
 class Prepare(Request[None], frozen=True):
-    """Builds what is new in a plan, which no agent and no traffic sees yet."""
+    """Builds what is new in a plan, with its cables down, and reshapes the cables that stay."""
 
     diff: Diff
 

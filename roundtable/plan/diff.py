@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 
 from roundtable.plan.model import Interface, Plan
 from roundtable.topology.changes import Change, SetCost, SetLink, SetNode
 from roundtable.topology.model import Topology
+from roundtable.topology.quantities import SHAPING
 
 _MOST_AGENTS_TO_REPAIR = 10
 """At 40 and at 197 routers, the two ways take as long when about five links have changed."""
@@ -53,6 +55,19 @@ class Diff:
         return {place: was for place, was in kept if new[place] != old[was]}
 
     @cached_property
+    def cables_reshaped(self) -> dict[int, int]:
+        """Those of `cables_altered` that have another bandwidth, delay or loss."""
+        old, new, shape = self.old.topology.cables, self.new.topology.cables, attrgetter(*SHAPING)
+        return {
+            x: was for x, was in self.cables_altered.items() if shape(new[x]) != shape(old[was])
+        }
+
+    @property
+    def needs_preparing(self) -> bool:
+        """Whether any of the work can fail for want of something, and so must come first."""
+        return bool(self.nodes_added or self.cables_added or self.cables_reshaped)
+
+    @cached_property
     def interfaces_down(self) -> list[tuple[int, Interface]]:
         """The interfaces to take down, each with its node. A new one is down to begin with."""
         dead, kept = self.old.dead, self.cables_kept
@@ -83,12 +98,20 @@ class Diff:
         return sorted(self.new.agent_ids[router] for router in routers)
 
     def needs_epoch(self, cause: Change | Topology) -> bool:
-        """Whether routes must be computed. They need not be after an edit that no agent can see.
+        """Whether routes must be computed. They need not be after a change that no agent can see.
 
-        A change of state or of cost always has them computed, even if it changes nothing.
+        Setting a router's link or cost to what it is already is the way to ask for them anyway.
         """
-        has_news = bool(self.agents_affected) or self.old.agent_ids != self.new.agent_ids
-        return has_news or isinstance(cause, SetLink | SetNode | SetCost)
+        if self.agents_affected or self.old.agent_ids != self.new.agent_ids:
+            return True
+        match cause:
+            case SetLink(a, b) | SetCost(a, b):
+                named = {a, b}
+            case SetNode(node):
+                named = {node}
+            case _:
+                return False
+        return self.old == self.new and not any(x.name in named for x in self.new.topology.hosts)
 
     def is_too_much_to_repair(self, cause: Change | Topology) -> bool:
         """Whether running the whole algorithm is quicker than repairing round so many changes."""

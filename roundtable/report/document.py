@@ -44,7 +44,7 @@ def _node(result: Record, name: str) -> dict[str, Any]:
     tables = result.routes
     return {
         **_first_addresses(tables.addresses[result.topology.id_of(name)]),
-        "routes": {to: route.to_json() for to, route in tables[name].items()},
+        "routes": {to: route.to_json() for to, route in tables.routers(name).items()},
         "prefixes": {to: route.to_json() for to, route in tables.prefixes(name).items()},
     }
 

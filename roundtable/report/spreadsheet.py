@@ -64,7 +64,7 @@ def _routes(tables: Tables, name: str) -> list[Route]:
     if node in plan.hosts:
         return list(lookup.routes(tables, name).values())
     # `lookup.routes` leaves out a prefix that is also a router's name, so it only adds to these.
-    routers, prefixes = tables[name], tables.prefixes(name)
+    routers, prefixes = tables.routers(name), tables.prefixes(name)
     routes = [*routers.values(), *prefixes.values()]
     if any(interface.subnets for interface in plan.nodes[node].interfaces):
         whole = lookup.routes(tables, name)

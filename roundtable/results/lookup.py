@@ -9,24 +9,15 @@ from decimal import Decimal
 from functools import cache
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_interface
 from itertools import permutations
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from roundtable.common.prefix import Prefix
-from roundtable.plan.model import Interface
 from roundtable.results.routes import Paths, Route, walk
-from roundtable.results.tables import HostRoute, Tables
+from roundtable.results.tables import Hop, HostRoute, Tables
 from router_agent.protocol.labels import scaled, unscaled
 from router_agent.protocol.next_hops import bits
 
 Address: TypeAlias = IPv4Address | IPv6Address
-
-
-class Hop(NamedTuple):
-    """One step of a packet, from an interface of one node to an interface of the next."""
-
-    interface: Interface
-    neighbour: int
-    far_interface: Interface
 
 
 def routes(tables: Tables, name: str) -> dict[str, Route]:
@@ -169,13 +160,13 @@ def _towards(tables: Tables, node: int, target: int, address: Address) -> Route 
     hops, costs = next_hops(tables, node, target, address), _follow(tables, node, target, address)
     if not hops or (not costs and node in tables.plan.hosts):
         return None
-    names = tables.plan.topology.all_names
+    via, interfaces = tables.name_hops(hops)
     return Route(
-        names[target],
+        tables.plan.topology.all_names[target],
         unscaled(sum(map(scaled, costs))) if costs else None,
         len(costs) or None,
-        tuple(names[neighbour] for neighbour in sorted({hop.neighbour for hop in hops})),
-        tuple(dict.fromkeys(hop.interface.name for hop in hops)),
+        via,
+        interfaces,
         tables.addresses[target],
     )
 

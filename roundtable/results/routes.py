@@ -19,6 +19,7 @@ class Route:
     hops: int | None
     via: tuple[str, ...]
     interfaces: tuple[str, ...] = ()
+    """In the order of `via`. Parallel links have one each, and neighbours on a LAN share one."""
     addresses: tuple[str, ...] = ()
     """The addresses of the destination, if it is a node."""
     owner: str | None = None

@@ -1,17 +1,19 @@
 """Every router's table, kept as numbers and turned into `Route`s on demand."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 
 from roundtable.common.prefix import Prefix
-from roundtable.plan.model import Plan
+from roundtable.plan.model import End, Interface, Plan
 from roundtable.results.routes import Route
 from router_agent.protocol.labels import INFINITY, distance, hops, unscaled
 from router_agent.protocol.next_hops import bits
 from router_agent.protocol.routing import Routes
+
+_MOST_ROUTES_KEPT = 1_000_000
 
 
 @dataclass
@@ -91,6 +93,14 @@ class HostTable:
         return sorted(defaults, key=lambda route: (route.prefix.version, route.metric))
 
 
+class Hop(NamedTuple):
+    """One step of a packet, from an interface of one node to an interface of the next."""
+
+    interface: Interface
+    neighbour: int
+    far_interface: Interface
+
+
 class Tables(Mapping[str, dict[str, Route]]):
     """All tables, by the user's names: `tables[a][b]` is router a's route to router b.
 
@@ -107,6 +117,8 @@ class Tables(Mapping[str, dict[str, Route]]):
         self.plan, self.by_id, self.hosts = plan, by_id, hosts
         self.kept_as = kept_as
         """If the routers' tables stay on a lab's machines, the number that they have there."""
+        self._read: dict[str, dict[str, Route]] = {}
+        """The tables that have been asked for by name, since `tables[a][b]` is used in loops."""
 
     def of_host(self, host: int) -> HostTable:
         return self.hosts[host - self.plan.n]
@@ -123,7 +135,10 @@ class Tables(Mapping[str, dict[str, Route]]):
         return iter(self.plan.topology.names)
 
     def __contains__(self, name: object) -> bool:
-        return name in self.plan.topology.names
+        topology = self.plan.topology
+        return (
+            isinstance(name, str) and topology.has_node(name) and topology.id_of(name) < len(self)
+        )
 
     def __repr__(self) -> str:
         return f"<the tables of {len(self)} nodes>"
@@ -131,6 +146,14 @@ class Tables(Mapping[str, dict[str, Route]]):
     def __getitem__(self, name: str) -> dict[str, Route]:
         if name not in self:
             raise KeyError(name)
+        if (table := self._read.get(name)) is None:
+            if len(self._read) * len(self) > _MOST_ROUTES_KEPT:
+                self._read.clear()
+            table = self._read[name] = self.routers(name)
+        return table.copy()  # The caller may change it.
+
+    def routers(self, name: str) -> dict[str, Route]:
+        """Returns a router's routes to routers. This keeps nothing, so it suits a single pass."""
         node = self.plan.topology.id_of(name)
         return {route.destination: route for route in self.routes_to(node, range(len(self)))}
 
@@ -146,7 +169,13 @@ class Tables(Mapping[str, dict[str, Route]]):
     def everything(self, name: str) -> dict[str, Route]:
         """Returns a node's routes to nodes, and then those to prefixes."""
         prefixes = self.prefixes(name)
-        return self[name] | {to: route for to, route in prefixes.items() if to not in self}
+        return self.routers(name) | {to: route for to, route in prefixes.items() if to not in self}
+
+    def name_hops(self, ways: Iterable[End | Hop]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Returns a route's `via` and its `interfaces`, both in the order of the neighbours."""
+        in_order, names = sorted(ways, key=lambda x: x.neighbour), self.plan.topology.all_names
+        via = dict.fromkeys(names[way.neighbour] for way in in_order)
+        return tuple(via), tuple(dict.fromkeys(way.interface.name for way in in_order))
 
     def routes_to(self, node: int, destinations: Sequence[int | Prefix]) -> Iterator[Route]:
         """Yields a router's routes to those of the routers and prefixes that it has one to."""
@@ -158,9 +187,7 @@ class Tables(Mapping[str, dict[str, Route]]):
 
         @cache
         def exits(ports: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
-            neighbours = sorted({ends[port].neighbour for port in bits(ports)})
-            interfaces = tuple(dict.fromkeys(ends[port].interface.name for port in bits(ports)))
-            return tuple(names[neighbour] for neighbour in neighbours), interfaces
+            return self.name_hops(ends[port] for port in bits(ports))
 
         for to in destinations:
             target = to if isinstance(to, int) else table.computed.owners.get(to)

@@ -97,8 +97,8 @@ class Network:
             return observed
 
     def _prepare(self, work: Diff) -> None:
-        """Builds what is new, which no agent and no traffic sees yet. A failure leaves nothing."""
-        if work.nodes_added or work.cables_added:
+        """Builds what is new, and reshapes what stays. A failure leaves all as it was."""
+        if work.needs_preparing:
             try:
                 self.workers.ask_all(Prepare(work))
             except BaseException:

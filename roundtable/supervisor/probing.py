@@ -19,9 +19,9 @@ from roundtable.messages.worker import (
 )
 from roundtable.plan.model import End, Plan
 from roundtable.results.gateways import Gateways
-from roundtable.results.lookup import Hop, next_hops
+from roundtable.results.lookup import next_hops
 from roundtable.results.record import Probes
-from roundtable.results.tables import Tables
+from roundtable.results.tables import Hop, Tables
 from roundtable.supervisor.workers import Workers, gather
 from roundtable.verification.sampling import RouterSample, host_probes
 

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from roundtable.common.errors import LabError, RoundtableError
+from roundtable.machine.end_hosts import crowded_lans
 from roundtable.messages import worker as work
 from roundtable.messages.controller import Judgement
 from roundtable.messages.large_requests import Aftermath, Started
@@ -91,7 +92,9 @@ class RunningLab:
     def refresh_warnings(self) -> None:
         """Brings `warnings` up to date, and with it the warnings of the latest record."""
         found = (each for answer in self.workers.ask_all(work.GetWarnings()) for each in answer)
-        self.warnings[:] = dict.fromkeys([*lowered_mtus(self.plan), *found])
+        self.warnings[:] = dict.fromkeys(
+            [*lowered_mtus(self.plan), *crowded_lans(self.plan), *found]
+        )
 
     def start_change(self, change: Change) -> Started:
         """Makes a change as soon as it can, and leaves the verdict to another thread."""

@@ -183,29 +183,25 @@ class _Audit:
 
     def judge_others(self, routes: Iterable[KernelRoute]) -> None:
         """Judges the routes to anything else. Some may be parts of an announced prefix."""
-        suspects = []
-        # The router's own networks. The unrouted subnets of its links are added as they are found.
-        own = [ip_network("::1"), *(x for each in self._config.networks for x in each.prefixes)]
         for route in routes:
             if route.protocol == ROUTE_PROTOCOL:
                 part, ports = ip_network(route.destination), self._ports_of(route.next_hops)
                 self._note(part, route.destination, ports, "in the kernel is extra")
             elif self._announced:
-                suspects.append((route, part := ip_network(route.destination)))
-                if route.protocol == KERNEL_PROTOCOL and any(
-                    x.ipv4 in part for x in self._config.links
-                ):
-                    own.append(part)
-        for route, part in suspects:
-            if prefix := self._longest_match(part):
-                # The router's own networks may happen to lie inside somebody's wider prefix.
-                is_own = route.protocol == KERNEL_PROTOCOL and (
-                    not prefix.prefixlen
-                    or part.is_link_local
-                    or any(part[0] in x and part[-1] in x for x in own)
-                )
-                if not is_own:
+                prefix = self._longest_match(part := ip_network(route.destination))
+                is_connected = route.protocol == KERNEL_PROTOCOL
+                if prefix and not (is_connected and (not prefix.prefixlen or self._is_own(part))):
                     self._judge_part(route, part, prefix)
+
+    def _is_own(self, part: Prefix) -> bool:
+        """Whether this is in one of the router's own networks, which a wider prefix may cover.
+
+        An interface that is down counts too, since it keeps the local route to its address.
+        """
+        interfaces = self._plan.nodes[self._router].interfaces
+        own = (network for each in interfaces for network in (*each.networks, *each.subnets))
+        is_inside = any(part[0] in network and part[-1] in network for network in own)
+        return is_inside or part.is_link_local or part.is_loopback or part.is_multicast
 
     def _judge_part(self, route: KernelRoute, part: Prefix, prefix: Prefix) -> None:
         ports = self._ports_of(route.next_hops)

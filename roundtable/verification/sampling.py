@@ -15,7 +15,7 @@ from router_agent.protocol.labels import INFINITY, hops
 
 ALL_PAIRS_UP_TO = 50
 """The most routers, and the most hosts, of which all pairs are probed."""
-LARGEST_PINNED_LAN = 64
+LARGEST_PINNED_LAN = 256
 """The most members of a LAN that are all given each other's MAC addresses in a large lab."""
 
 _RANDOM_PER_NODE = 2

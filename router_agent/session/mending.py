@@ -35,6 +35,22 @@ _MOST_REPEATS_ON_A_LAN = 44
 """This gives `Presence` time to find that the neighbour has left, which the mend can handle."""
 
 
+class _Sender:
+    """Sends and counts the packets of one epoch's mends.
+
+    Streams hold this, and not their `Mending`. That would be a cycle, which would keep every old
+    table of labels in memory, since an agent seldom collects garbage.
+    """
+
+    def __init__(self, id: int, epoch: int, bound: int) -> None:
+        self._id, self._epoch, self._bound = id, epoch, bound
+        self.total = MendTotal()
+
+    def send(self, neighbour: Neighbour, kind: int, number: int, words: Sequence[Word]) -> None:
+        neighbour.send(packets.encode((kind, self._id, self._epoch, number, words), self._bound))
+        self.total.count(len(words))
+
+
 class Mending:
     """One agent's part in all mends of the labels that were computed in `epoch`.
 
@@ -50,9 +66,9 @@ class Mending:
         counters: Counter[str],
     ) -> None:
         self.mender, self.epoch = mender, epoch
-        self._id, self._n, self._bound = config.id, config.n, config.settings.words
+        self._n, self._bound = config.n, config.settings.words
         self._neighbours, self._counters = neighbours, counters
-        self._sent = MendTotal()
+        self._sender = _Sender(config.id, epoch, self._bound)
         self._sessions = [0] * len(neighbours)
         self._streams: dict[int, Stream] = {}
         """By port. A stream is made when it is first used, and dropped when its link fails."""
@@ -118,7 +134,7 @@ class Mending:
 
     def end_epoch(self) -> MendTotal:
         """Returns what this agent has sent since the last epoch ended."""
-        sent, self._sent, self._is_check_near = self._sent, MendTotal(), False
+        sent, self._sender.total, self._is_check_near = self._sender.total, MendTotal(), False
         return sent
 
     def receive(self, port: int, packet: Packet, now: float) -> None:
@@ -217,16 +233,10 @@ class Mending:
         self.has_aborted, self._root_until, self.deadline = True, None, None
         for neighbour, port in zip(self._neighbours, self.mender.ports, strict=True):
             if port.is_up:
-                self._transmit(neighbour, ABORT, 0, ())
+                self._sender.send(neighbour, ABORT, 0, ())
 
     def _stream(self, port: int) -> Stream:
         if port not in self._streams:
-            transmit = partial(self._transmit, self._neighbours[port])
+            transmit = partial(self._sender.send, self._neighbours[port])
             self._streams[port] = Stream(self._sessions[port], self._n, self._bound, transmit)
         return self._streams[port]
-
-    def _transmit(
-        self, neighbour: Neighbour, kind: int, number: int, words: Sequence[Word]
-    ) -> None:
-        neighbour.send(packets.encode((kind, self._id, self.epoch, number, words), self._bound))
-        self._sent.count(len(words))

@@ -8,7 +8,7 @@ import signal
 import subprocess
 
 import pytest
-from labs import ROUNDTABLE, command
+from labs import ROUNDTABLE, command, isolated
 
 pytestmark = pytest.mark.lab
 
@@ -121,3 +121,14 @@ def test_a_running_lab_writes_files(tmp_path):
     assert command("routes", "--csv", tmp_path / "lab.csv").returncode == 0
     assert "abilene" in (tmp_path / "lab.html").read_text()
     assert len((tmp_path / "lab.csv").read_text().splitlines()) == 1 + 11 * 10
+
+
+def test_a_full_state_folder_is_named_and_nothing_is_left_in_it(tmp_path):
+    script = (
+        'mount -t tmpfs -o size=4k,mode=700 none "$0" && head -c 4096 /dev/zero >"$0/full" && '
+        'ROUNDTABLE_STATE="$0" "$@"; echo "status $?:" $(ls "$0")'
+    )
+    folder = os.environ["ROUNDTABLE_STATE"]
+    done = isolated("sh", "-c", script, folder, *ROUNDTABLE, "up", "line:2")
+    assert done.stdout == "status 3: full private\n"
+    assert done.stderr.startswith(f"error: cannot write the lab's files in {folder}: No space")

@@ -75,3 +75,39 @@ def test_a_program_that_fails_later_is_a_warning_and_its_flood_of_output_is_cut_
 def test_the_simulator_starts_nothing(tmp_path):
     assert roundtable.simulate(network([("touch", str(tmp_path / "started"))])).verified
     assert not os.listdir(tmp_path)
+
+
+def test_programs_may_finish_their_files_when_their_node_or_the_lab_ends(tmp_path, monkeypatch):
+    def saving(name, port):
+        return python(
+            "import signal, socket, time; signal.pthread_sigmask(0, [signal.SIGTERM]); "
+            f"s = socket.create_server(('', {port})); print(); signal.sigwait([signal.SIGTERM]); "
+            f"time.sleep(0.2); open({name!r}, 'w')"
+        )
+
+    monkeypatch.chdir(tmp_path)
+    deaf = python("import signal, time; signal.signal(15, signal.SIG_IGN); time.sleep(200)")
+    with Lab.up(network([deaf], [saving("at removal", 80)], [80])) as lab:
+        lab.node_remove("server")
+        assert (os.listdir(), lab.result.warnings) == (["at removal"], [])
+        by_hand = lab.popen("r", saving("at down", 81), stdout=-1)
+        by_hand.stdout.readline()
+    assert (by_hand.communicate()[0], by_hand.returncode) == (b"", 0)
+    assert sorted(os.listdir()) == ["at down", "at removal"]
+
+
+def test_programs_get_an_empty_folder_where_the_users_is_missing(tmp_path, monkeypatch):
+    (gone := tmp_path / "gone").mkdir()
+    monkeypatch.chdir(gone)
+    gone.rmdir()
+    with Lab.up(network([python("import os; print('sees', os.listdir())")])) as lab:
+        eventually(lambda: any(line.endswith("sees []") for line in lab.logs()))
+
+
+def test_the_shipped_office_serves_none_of_the_users_files(tmp_path, monkeypatch):
+    (tmp_path / "diary").write_text("private")
+    monkeypatch.chdir(tmp_path)
+    with Lab.up("office") as lab:
+        for path in "", "diary":
+            page = lab.exec("pc", ["curl", "-s", "--noproxy", "*", f"http://web:8080/{path}"])
+            assert page.stdout == "Welcome to the office.\n"

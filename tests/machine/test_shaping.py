@@ -9,7 +9,7 @@ from statistics import median
 import pytest
 from labs import dropped, eventually, flooding, has_netem, on
 
-from roundtable import Lab, Link, Node, Topology
+from roundtable import Lab, LabError, Link, Node, Topology
 from roundtable.machine.shaping import NO_DELAY
 
 pytestmark = [pytest.mark.lab, pytest.mark.stock_kernel]
@@ -132,3 +132,26 @@ def test_a_lossy_link_meets_tcp_one_packet_at_a_time():
         for node in "bc":
             received = json.loads(on(lab, node, "ip -j -s link show eth0"))[0]["stats64"]["rx"]
             assert 3_000_000 < received["bytes"] <= 1514 * received["packets"]
+
+
+def rates(lab):
+    """The rate of each tbf at the two ends of the link from a to b, in bits a second."""
+    queues = (q for node in "ab" for q in json.loads(on(lab, node, "tc -j qdisc show dev eth0")))
+    return [8 * q["options"]["rate"] for q in queues if q["kind"] == "tbf"]
+
+
+def test_reshaping_replaces_a_qdisc_of_the_users_and_changes_both_ends():
+    with Lab.up(pair(bandwidth=8_000_000)) as lab:
+        on(lab, "b", "tc qdisc replace dev eth0 root handle 7: pfifo")
+        lab.shape("a", "b", bandwidth="4Mbit")
+        assert rates(lab) == [4_000_000] * 2
+
+
+def test_reshaping_that_fails_at_one_end_leaves_both_ends_and_the_topology_as_they_were():
+    with Lab.up(pair(bandwidth=8_000_000)) as lab:
+        on(lab, "b", "ip -batch -", input="link set eth0 down\nlink set eth0 name mine\n")
+        with pytest.raises(LabError, match="eth0"):
+            lab.shape("a", "b", bandwidth="4Mbit")
+        on(lab, "b", "ip -batch -", input="link set mine name eth0\nlink set eth0 up\n")
+        assert rates(lab) == [8_000_000] * 2
+        assert lab.topology.links[0].bandwidth == 8_000_000

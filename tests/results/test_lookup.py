@@ -166,3 +166,20 @@ def test_a_large_labs_sample_has_every_host_at_both_ends_and_grows_with_the_host
     between_hosts = {(a, b) for a, b, _ in probes if min(a, b) >= 10}
     assert {a for a, _ in between_hosts} == {b for _, b in between_hosts} == set(range(10, 210))
     assert len(probes) <= 200 * 4 * 2
+
+
+def test_next_hops_and_their_interfaces_are_in_the_same_order():
+    links = tuple(Link(*pair) for pair in ["ac", "ab", "bd", "cd", "hd"])
+    lab = SimulatedLab(Topology("t", tuple(map(Node, "abcd")), links, hosts=(Host("h"),)))
+    for to in "d", "h", "172.16.1.0/30":
+        assert (lab.route("a", to).via, lab.route("a", to).interfaces) == (
+            ("b", "c"),
+            ("eth1", "eth0"),
+        )
+
+
+def test_a_table_is_made_once_however_often_it_is_read_and_stays_whole_if_changed():
+    routes = SimulatedLab("ring:4").result.routes
+    first = routes["n0"].pop("n1")
+    assert routes["n0"]["n1"] is first
+    assert ["n0" in routes, "n4" in routes, 0 in routes] == [True, False, False]

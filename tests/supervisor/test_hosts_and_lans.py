@@ -11,6 +11,8 @@ from labs import command, drop, eventually, flows, frames_in, mend, on
 
 import roundtable
 from roundtable import Host, InputError, Lab, Lan, Link, Member, Node, SimulatedLab, Topology
+from roundtable.machine.end_hosts import crowded_lans
+from roundtable.plan.building import make_plan
 from router_agent.wire import packets
 
 pytestmark = [pytest.mark.lab, pytest.mark.stock_kernel]
@@ -255,3 +257,52 @@ def test_a_lan_of_more_pairs_than_linux_can_learn_verifies_and_costs_no_python()
         lab.link_down("r", "lan")
         assert lab.link_up("r", "lan").probes.host_pairs_lost == 0
         assert list(lab.status().agent_pids) == ["r"]
+
+
+def test_every_host_of_a_large_lan_has_every_other_pinned_through_flaps_and_edits():
+    def pinned(host):
+        return len(json.loads(on(lab, host, "ip -j neighbour show nud permanent")))
+
+    hosts = tuple(Host(f"h{number}") for number in range(70))
+    lan = Lan("lan", tuple(Member(node.name) for node in (Node("r"), *hosts)))
+    with Lab.up(Topology("t", (Node("r"),), (), hosts=hosts, lans=(lan,))) as lab:
+        # Each neighbour has an IPv4, an IPv6 and a link-local address.
+        assert (pinned("h0"), pinned("h69"), lab.result.warnings) == (3 * 70, 3 * 70, [])
+        lab.link_down("h0", "lan")
+        lab.link_up("h0", "lan")
+        lab.node_remove("h1")
+        assert (pinned("h0"), pinned("h69")) == (3 * 69, 3 * 69)
+        lab.node_add("new", host=True)
+        lab.link_add("new", "lan")
+        assert (pinned("h0"), pinned("new")) == (3 * 70, 3 * 70)
+
+
+@pytest.mark.parametrize(("members", "warnings"), [(256, 0), (257, 1)])
+def test_a_lan_too_large_to_pin_draws_a_warning_with_the_setting_to_raise(members, warnings):
+    hosts = tuple(Host(f"h{number}") for number in range(members - 1))
+    lan = Lan("lan", tuple(Member(node.name) for node in (Node("r"), *hosts)))
+    plan = make_plan(Topology("t", (Node("r"),), (), hosts=hosts, lans=(lan,)))
+    assert ["gc_thresh3=66049" in each for each in crowded_lans(plan)] == [True] * warnings
+
+
+def test_an_interface_has_the_broadcast_address_of_its_subnet_if_that_has_one(lab):
+    def broadcast(node, interface):
+        (found,) = json.loads(on(lab, node, f"ip -4 -j address show dev {interface}"))
+        return found["addr_info"][0].get("broadcast")
+
+    assert broadcast("pc", "eth0") == broadcast("r1", "eth2") == "172.16.2.255"
+    assert broadcast("r2", "eth0") is None
+
+
+def test_unplugging_a_host_from_a_lan_computes_no_routes(lab):
+    def epochs():
+        return sum(" began, because" in line for line in lab.logs())
+
+    before = epochs()
+    for change in lab.link_down, lab.link_down, lab.link_up, lab.link_up:
+        change("pc", "office")
+        assert lab.ping("pc", "web") == (change == lab.link_up)
+    lab.set_cost("pc", "office", 1)
+    assert epochs() == before
+    lab.link_up("r1", "office")
+    assert epochs() == before + 1

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from pathlib import Path
 from random import Random
 
@@ -17,10 +18,37 @@ TOPOLOGY = "barabasi-albert:40,seed=1,costs=1..20"
 
 
 def footprint(lab):
-    """Resident bytes and open descriptors of the lab's own programs."""
-    pids = processes(lab._entry).values()
-    pages = sum(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in pids)
-    return pages * os.sysconf("SC_PAGE_SIZE"), sum(len(os.listdir(f"/proc/{p}/fd")) for p in pids)
+    """The kilobytes that the agents have allocated, those of the rest, and all open descriptors.
+
+    Pages of files are left out. Each agent maps the same ones, which would hide its own growth.
+    """
+    sizes, descriptors = Counter(), 0
+    for name, pid in processes(lab._entry).items():
+        status = Path(f"/proc/{pid}/status").read_text()
+        sizes[name.startswith("agent-")] += int(status.split("RssAnon:")[1].split()[0])
+        descriptors += len(os.listdir(f"/proc/{pid}/fd"))
+    return sizes[True], sizes[False], descriptors
+
+
+def assert_no_leak(warm, last, what):
+    print(f"(agents' kB, other kB, descriptors) after {CHANGES // 4} {what}: {warm}; then {last}")
+    assert last[0] < 1.02 * warm[0]
+    assert last[1] < 1.05 * warm[1]
+    assert last[2] <= warm[2] + 4  # A call may be in flight.
+
+
+@pytest.mark.lab
+def test_agents_do_not_grow_when_they_mend_and_start_afresh_again_and_again():
+    def cycle(times):
+        for change in [lab.link_down, lab.link_up, lab.link_up] * times:
+            change(link.source, link.target)
+        return footprint(lab)[0] / len(lab.topology.nodes)
+
+    with Lab.up(TOPOLOGY) as lab:
+        link = lab.topology.links[0]
+        warm, last = cycle(3), cycle(6)
+    print(f"kB for each agent: {warm:.0f}, then {last:.0f}")
+    assert last - warm < 25
 
 
 @pytest.mark.lab
@@ -42,9 +70,7 @@ def test_every_change_gives_the_simulators_tables_and_nothing_leaks():
             if step == CHANGES // 4:
                 warm = footprint(lab)
         last = footprint(lab)
-    print(f"(bytes, descriptors) after {CHANGES // 4} changes: {warm}; after {CHANGES}: {last}")
-    assert last[0] < 1.1 * warm[0]
-    assert last[1] <= warm[1] + 4  # A call may be in flight.
+    assert_no_leak(warm, last, "changes")
 
 
 @pytest.mark.lab
@@ -69,6 +95,4 @@ def test_every_edit_gives_the_simulators_tables_and_nothing_leaks():
                 warm = measure()
         last = measure()
         assert [line for line in lab.logs() if " INFO " not in line] == []
-    print(f"(bytes, descriptors) after {CHANGES // 4} edits: {warm}; after {CHANGES}: {last}")
-    assert last[0] < 1.1 * warm[0]
-    assert last[1] <= warm[1] + 4
+    assert_no_leak(warm, last, "edits")

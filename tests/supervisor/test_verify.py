@@ -6,7 +6,7 @@ import pytest
 from graphs import topology
 from labs import LOPSIDED, SQUARE, on, our_routes
 
-from roundtable import Lab, VerificationError
+from roundtable import Host, Lab, Lan, Link, Member, Node, Topology, VerificationError
 
 pytestmark = pytest.mark.lab
 
@@ -190,3 +190,15 @@ def test_addresses_and_rules_that_come_before_the_main_table_count(nested, addit
     for line in additions:
         on(nested, "1", f"ip {line.replace(' add ', ' del ')}")
     assert (differing, verified) == ([destination] if destination else [], destination is None)
+
+
+def test_prefixes_that_cover_the_labs_own_addresses_verify_while_links_are_down():
+    halves = tuple(map(ip_network, ["0.0.0.0/1", "128.0.0.0/1", "::/1", "8000::/1"]))
+    routers = Node("a", prefixes=halves), Node("b"), Node("c")
+    links = Link("a", "b"), Link("b", "c"), Link("c", "a"), Link("pc", "c")
+    lans = Lan("pair", (Member("a"), Member("b"))), Lan("stub", (Member("c"),))
+    with Lab.up(Topology("t", routers, links, hosts=(Host("pc"),), lans=lans)) as lab:
+        for ends in ("b", "c"), ("a", "pair"), ("c", "stub"), ("pc", "c"), ("a", "c"):
+            assert lab.link_down(*ends).verified
+        on(lab, "b", "ip route add blackhole 172.31.0.0/16")
+        assert "172.31.0.0/16 that someone else added" in lab.verify().problems[0]

@@ -3,6 +3,7 @@
 For a longer search: `ROUNDTABLE_EXAMPLES=5000 pytest --timeout=0` and this file.
 """
 
+import gc
 import os
 
 import pytest
@@ -11,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from in_memory import Faults, MemoryLab
 
+from roundtable.common.garbage import garbage_collection_paused
 from router_agent.session import timing
 from router_agent.wire import frames, packets
 from router_agent.wire.frames import Tick
@@ -249,3 +251,17 @@ def test_an_agent_that_is_not_listening_learns_of_a_failure_when_it_listens_agai
     lab.run(timing.listening_pause(6) + 1)
     lab.assert_exact()
     assert steps(lab) == MENDED
+
+
+def test_mends_and_new_computations_leave_no_garbage_for_the_collector():
+    """An agent seldom collects garbage, so whatever is in a cycle stays in its memory."""
+    lab = settled(ring(5))
+    gc.collect()
+    with garbage_collection_paused():
+        for is_up in False, True:
+            lab.set_link(0, is_up)
+            lab.run(1)
+            assert steps(lab) == MENDED
+            lab.conductor.begin(lab.now)
+            assert steps(lab)[-2:] == AFRESH
+        assert gc.collect() == 0
