@@ -24,6 +24,10 @@ settings.load_profile("seeded")
 # A shell starts a background job with SIGINT ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# These change what a command prints or how long a lab waits, and the user may have set them.
+for variable in "ROUNDTABLE_LEASE", "ROUNDTABLE_LOG", "COLUMNS", "FORCE_COLOR", "TTY_COMPATIBLE":
+    os.environ.pop(variable, None)
+
 obstacle = cache(doctor.obstacle)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import signal
 import struct
 import subprocess
@@ -17,6 +18,10 @@ from roundtable.launching.doctor import environment, unshare
 from router_agent.wire.routes import ROUTE_PROTOCOL
 
 ROUNDTABLE = [sys.executable, "-m", "roundtable"]
+# Python, its packages and the checkout, which may be in any folder at all.
+OUR_FOLDERS = sorted(
+    {Path(p).resolve() for p in (sys.base_prefix, sys.prefix, Path(__file__).parents[1])}
+)
 
 # 0 reaches 2 by 1, and 2 answers by 3.
 LOPSIDED = topology(4, [(0, 1, 1, 9), (1, 2, 1, 9), (2, 3, 1, 9), (3, 0, 1, 9)])
@@ -91,6 +96,24 @@ def isolated(*program, **options):
         env=environment(),
         **options,
     )
+
+
+def emptying(*folders):
+    """Shell commands for a private mount namespace: these folders lose all but `OUR_FOLDERS`.
+
+    Each of those becomes a mount of its own, so `find -xdev` does not look into it.
+    """
+    hidden = sorted({Path(folder).resolve() for folder in folders})
+    kept = [path for path in OUR_FOLDERS if any(map(path.is_relative_to, hidden))]
+    # A descriptor still leads to a folder that has been covered.
+    held = list(enumerate((shlex.quote(str(path)) for path in kept), start=7))
+    lines = [f"exec {descriptor}<{path}" for descriptor, path in held]
+    for path in map(shlex.quote, map(str, hidden)):
+        lines += [f"mkdir -p {path}", f"mount -t tmpfs none {path}"]
+    for descriptor, path in held:
+        bind = f"mount --no-canonicalize --rbind /proc/self/fd/{descriptor} {path}"
+        lines += [f"mkdir -p {path}", bind, f"exec {descriptor}<&-"]
+    return "\n".join(["set -e", "umask 022", *lines, ""])
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import sysconfig
 from pathlib import Path
 
 import pytest
-from labs import isolated
+from labs import emptying, isolated
 
 pytestmark = pytest.mark.lab
 
@@ -71,10 +71,8 @@ def test_the_example_for_mn(system_python, tmp_path):
     if not (mn := shutil.which("mn", path="/usr/bin")):
         pytest.skip("the system has no mn")
     # After an error, mn cleans up the whole machine. It must find nothing of the machine's.
-    private = 'for each in /tmp /run; do mount -t tmpfs none "$each"; done; exec "$@"'
+    private = emptying("/tmp", "/run") + 'exec "$@"'
     example = PROJECT / "examples" / "mn_custom.py"
-    if any(PROJECT.is_relative_to(folder) for folder in ("/tmp", "/run")):
-        pytest.skip("the project is in a folder that this test hides")
     command = ["env", f"HOME={tmp_path}", system_python, "-c", RUN_SCRIPT, mn, "--custom", example]
     command += ["--topo", "ring,3", "--controller", "none", "--test", "routed"]
     done = isolated("sh", "-c", private, "sh", *command, input="pingall\n", cwd=PROJECT)

@@ -3,15 +3,26 @@
 import json
 import os
 import secrets
+import shlex
 import signal
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
-from labs import ROUNDTABLE, SQUARE, command, eventually, isolated, marked_processes, on
+from labs import (
+    OUR_FOLDERS,
+    ROUNDTABLE,
+    SQUARE,
+    command,
+    emptying,
+    eventually,
+    isolated,
+    marked_processes,
+    on,
+)
 
-import roundtable
 from roundtable import Lab
 
 pytestmark = pytest.mark.lab
@@ -24,11 +35,29 @@ def marked():
     return mark, {**os.environ, "MARK": mark}
 
 
+@pytest.fixture
 def machine():
-    files = "/proc/net/dev", "/proc/net/route", "/proc/self/mounts", "/etc/hosts"
-    return [
-        [line.split()[0] for line in Path(f).read_text().split("\n") if line.strip()] for f in files
-    ]
+    """A network and mounts that nothing else on this computer changes.
+
+    It gives the `roundtable` command for them, and a function that lists what they have gained.
+    """
+    is_root = os.geteuid() == 0
+    as_user = [] if is_root else ["--map-current-user", "--keep-caps"]
+    # As under systemd, a mount would spread to here from a namespace that is not private.
+    hold = "mount --make-rshared / && echo && exec cat"
+    holding = ["unshare", *as_user, "--net", "--mount", "sh", "-c", hold]
+    with subprocess.Popen(holding, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        assert holder.stdout.readline()
+
+        def contents():
+            files = "net/dev", "net/route", "mounts", "root/etc/hosts"
+            texts = (Path(f"/proc/{holder.pid}", file).read_text() for file in files)
+            return Counter(line for text in texts for line in text.splitlines())
+
+        before = contents()
+        as_user = [] if is_root else ["--user", "--preserve-credentials"]
+        enter = ["nsenter", f"--target={holder.pid}", *as_user, "--net", "--mount"]
+        yield [*enter, *ROUNDTABLE], lambda: list(contents() - before)
 
 
 def is_running(mark, program):
@@ -52,9 +81,9 @@ def is_running(mark, program):
         (signal.SIGKILL, "agent-0"),
     ],
 )
-def test_an_interrupted_start_leaves_nothing(marked, how, stage):
-    (mark, environment), before = marked, machine()
-    starting = [*ROUNDTABLE, "up", "ring:30", "--words=1", "--schedule=paper"]
+def test_an_interrupted_start_leaves_nothing(marked, machine, how, stage):
+    (mark, environment), (roundtable, gains) = marked, machine
+    starting = [*roundtable, "up", "ring:30", "--words=1", "--schedule=paper"]
     with subprocess.Popen(starting, env=environment, stderr=subprocess.PIPE, text=True) as client:
         eventually(lambda: is_running(mark, stage))
         if stage == "agent-0":
@@ -64,18 +93,18 @@ def test_an_interrupted_start_leaves_nothing(marked, how, stage):
     if how == signal.SIGINT:
         assert (client.returncode, complaint) == (130, "interrupted\n")
     eventually(lambda: not marked_processes(mark) and not Lab.running())
-    assert machine() == before
+    assert gains() == []
 
 
-def test_killing_a_lab_leaves_nothing_and_its_name_can_be_used_again(marked):
-    (mark, environment), before = marked, machine()
+def test_killing_a_lab_leaves_nothing_and_its_name_can_be_used_again(marked, machine):
+    (mark, environment), (roundtable, gains) = marked, machine
     for _ in range(2):
-        assert command("up", "line:3", "--lab", "victim", env=environment).returncode == 0
+        subprocess.run([*roundtable, "up", "line:3", "--lab=victim"], env=environment, check=True)
         assert len(marked_processes(mark)) > 10
         os.kill(Lab.attach("victim").status().pid, signal.SIGKILL)
         eventually(lambda: not marked_processes(mark))
         assert command("status").stdout == "no lab is running\n"
-    assert machine() == before
+    assert gains() == []
     assert os.listdir(os.environ["ROUNDTABLE_STATE"]) == ["private"]
 
 
@@ -147,21 +176,16 @@ def test_another_user_cannot_command_a_lab_even_if_its_socket_is_opened_to_all()
 
 
 def as_nobody(tun_mode, script):
-    """In a private view of the machine, where that user can read Python and this project."""
-    needed = {
-        Path(p).resolve() for p in (sys.base_prefix, sys.prefix, roundtable.__path__[0] + "/..")
-    }
-    lines = ["mount -t tmpfs none /dev/net", f"mknod -m {tun_mode} /dev/net/tun c 10 200"]
-    lines += ["mount -t tmpfs none /mnt"]
-    lines += [f"mount --mkdir --rbind '{path}' /mnt/{i}" for i, path in enumerate(sorted(needed))]
-    closed = {up for path in needed for up in path.parents if not up.stat().st_mode & 0o001}
-    lines += [f"mkdir -p '{up}'; mount -t tmpfs none '{up}'" for up in sorted(closed)]
-    lines += [f"mount --mkdir --rbind /mnt/{i} '{path}'" for i, path in enumerate(sorted(needed))]
-    lines += ["cd /", 'exec setpriv --reuid=65534 --regid=65534 --clear-groups sh -ec "$0"']
-    prelude = (
-        f'export ROUNDTABLE_STATE=/mnt/labs; rt() {{ {sys.executable} -m roundtable "$@"; }}; '
+    """In a private view of the machine, where that user can reach Python and this project."""
+    closed = [up for path in OUR_FOLDERS for up in path.parents if not up.stat().st_mode & 0o001]
+    view = emptying("/dev/net", "/tmp", *closed) + (
+        f"mknod -m {tun_mode} /dev/net/tun c 10 200; cd /; unset TMPDIR\n"
+        'exec setpriv --reuid=65534 --regid=65534 --clear-groups sh -ec "$0"'
     )
-    return isolated("sh", "-ec", "\n".join(lines), prelude + script)
+    prelude = f'export ROUNDTABLE_STATE=/tmp/labs; rt() {{ {shlex.join(ROUNDTABLE)} "$@"; }}; '
+    if isolated("sh", "-c", view, prelude + "rt --version").returncode:
+        pytest.skip("other users may not read this Python or this checkout")
+    return isolated("sh", "-c", view, prelude + script)
 
 
 @as_root
