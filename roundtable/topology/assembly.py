@@ -88,9 +88,11 @@ def _links(
         links.append((edge.place, link))
     for index in sorted(index for indices in waiting.values() for index in indices):
         place, link = links[index]
+        if link.source == link.target:
+            continue
         if not link.one_way:
             unjoined.append((place, link))
-        elif link.source != link.target:
+        else:
             arc = f"the link from {quoted(link.source)} to {quoted(link.target)}"
             message = f"{arc} is one-way: the graph is directed, and has no edge back"
             findings.warn(place, message, kind="one-way")

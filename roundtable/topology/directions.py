@@ -9,8 +9,8 @@ _ONE_WAY = "directed directional unidirectional one_way oneway simplex"
 _BOTH_WAYS = "undirected bidirectional bidirected bidir two_way twoway both both_ways mutual"
 _WORDS = dict.fromkeys(_ONE_WAY.split(), True) | dict.fromkeys(_BOTH_WAYS.split(), False)
 """Each may be a value, or a key whose value is true or false."""
-_SIGNS = {"->": True, "\N{RIGHTWARDS ARROW}": True, "forward": True, "uni": True}
-_SIGNS |= {"<->": False, "\N{LEFT RIGHT ARROW}": False, "--": False, "bi": False}
+_SIGNS = {"->": True, "\N{RIGHTWARDS ARROW}": True, "uni": True}
+_SIGNS |= {"<->": False, "\N{LEFT RIGHT ARROW}": False, "bi": False}
 _FLAGS = dict.fromkeys(["true", "yes", "on", "t", "y", "1", "1.0"], True)
 _FLAGS |= dict.fromkeys(["false", "no", "off", "f", "n", "0", "0.0"], False)
 

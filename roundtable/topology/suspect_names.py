@@ -1,4 +1,4 @@
-"""Warns of names that are probably slips of the pen, whatever the format.
+"""Warns of names that are probably slips, whatever the format.
 
 Any text is a name, so a lost comma or an invisible character makes a node that nobody meant. No
 name is changed or refused. Where a real name could look the same, as "Router 1" looks like a node
@@ -18,7 +18,8 @@ from roundtable.topology.findings import Findings, Place, shown
 _MOST_COMPARISONS = 100_000
 
 _NUMBER = r"[-+\N{MINUS SIGN}]?(?:[0-9]+(?:[.,][0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_NUMBERED = re.compile(rf"(.+?)[\s,:=]+[(\[]?({_NUMBER})(?: ?(?:ms|km|[kMG]bit|%))?[)\]]?")
+_UNIT = r"(?: ?(?:[mu]s|km|%|(?i:[kmg]?b(?:it|ps)(?:/s)?)))?"
+_NUMBERED = re.compile(rf"(.+?)[\s,:=(\[]+({_NUMBER}){_UNIT}[)\]]?")
 _WHOLE_NUMBER = re.compile(r"\+?0*([0-9]+)(?:[.,]0*)?")
 _BETWEEN_WORDS = re.compile(r"\s+[-\N{EN DASH}&/]+\s+|[\s,]+")
 _SEPARATOR = re.compile(r"[;|\t\n]")
@@ -72,6 +73,11 @@ def warn_of_suspect_names(
             findings.warn(place, f"{shown(name)} {doubt.words}", doubt.kind)
 
 
+def is_placeholder(cell: str) -> bool:
+    """Whether this is what people and programs write where a value is missing."""
+    return bool(_PLACEHOLDER.fullmatch(cell))
+
+
 class _Doubt(NamedTuple):
     """What is suspected of a name and what to do about it, in words that follow the name."""
 
@@ -103,7 +109,7 @@ class _Judge:
         if twin != name and not _unseen(twin):
             words = f"and {shown(twin)} look alike, but are two nodes"
             return _Doubt("look-alike", f"{words}; if they are one, spell them the same")
-        if _PLACEHOLDER.fullmatch(name) and not (name == "NA" and self._has_two_letter_codes):
+        if is_placeholder(name) and not (name == "NA" and self._has_two_letter_codes):
             return _read_as_node("looks like a missing value", "give the name, or remove the link")
         fused = None if name.isalnum() else self._fused(name)
         return fused or self._stray_number(name) or self._near_miss(name)
@@ -142,7 +148,10 @@ class _Judge:
         if name in self._listed or name in self._sound:
             return False
         if self._numbers_its_names:
-            return (inner := _NUMBERED.fullmatch(stem)) is not None and inner[1] in self._series
+            # Here a number is usual. Two are not, and nor is a lone one where a cost is missing.
+            inner = _NUMBERED.fullmatch(stem)
+            is_lone = len(self._series[stem]) == 1 and self._is_mostly_costed
+            return is_lone or (inner is not None and inner[1] in self._series)
         return stem not in self._counting_stems
 
     def _is_several_names(self, name: str) -> bool:
@@ -207,6 +216,7 @@ class _Judge:
 
     @cached_property
     def _well_used_stems(self) -> set[str]:
+        """The stems of names that have several neighbours, and cannot all hide a cost."""
         return {
             stem
             for stem, series in self._series.items()
@@ -215,6 +225,7 @@ class _Judge:
 
     @cached_property
     def _numbers_its_names(self) -> bool:
+        """Whether the file has a name such as "Router 1" that is surely meant."""
         names = (name for series in self._series.values() for name in series)
         return any(name in self._sound or name in self._listed for name in names)
 
@@ -241,6 +252,10 @@ class _Judge:
     @cached_property
     def _names_of_several_words(self) -> int:
         return sum(bool(_BETWEEN_WORDS.search(name)) for name in self._names)
+
+    @cached_property
+    def _is_mostly_costed(self) -> bool:
+        return sum(mention.has_cost for mention in self._mentions) > len(self._mentions) / 2
 
     @cached_property
     def _is_mostly_words(self) -> bool:

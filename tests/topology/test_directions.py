@@ -72,6 +72,11 @@ def test_json_with_an_entry_for_each_direction_is_one_link_or_warns(
     assert len(read(text, "net.json").warnings) == len(expected) - 1
 
 
+def test_a_self_loop_needs_no_entry_for_the_way_back(read):
+    (warning,) = read(node_link(("p", "q"), ("q", "p"), ("q", "q")), "net.json").warnings
+    assert "to itself is left out" in warning
+
+
 def test_json_that_gives_only_some_links_twice_says_how_it_was_read(read, links):
     text = node_link(("p", "q"), ("q", "r"), ("q", "p"))
     assert links(text, "net.json") == ["p>q 1", "q>r 1"]

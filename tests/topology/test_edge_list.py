@@ -91,6 +91,7 @@ def test_a_column_shapes_the_link_only_with_a_unit(read):
         ("from,to,note\np,q\n,,checked", "names no node"),
         ("Lund,p\nLUND,q", "look alike"),
         ("p,q,1\n#2,q,1", "read as a comment"),
+        ("p,q\n#N/A,q", "read as a comment"),
         ("from,to,delay\np,q,1ms\nq,p,2ms", "one delay for both directions"),
     ],
 )

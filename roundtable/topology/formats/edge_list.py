@@ -13,6 +13,7 @@ from roundtable.topology.formats.table_numbers import decimal_mark, looks_numeri
 from roundtable.topology.formats.table_rows import Row
 from roundtable.topology.metric import COST_KEYS
 from roundtable.topology.quantities import SHAPING, is_number
+from roundtable.topology.suspect_names import is_placeholder
 
 _ENDS = [Column("source"), Column("target")]
 _DEFAULT_COLUMNS = [*_ENDS, Column("cost")]
@@ -38,7 +39,7 @@ def read_rows(source: Source, rows: list[Row]) -> Draft:
     records: list[tuple[int, str, str, dict[str, str]]] = []
     for row in rows:
         if row.is_comment:
-            if row.has_cost and row.cells[0][1:2].strip():
+            if (row.has_cost and row.cells[0][1:2].strip()) or is_placeholder(row.cells[0]):
                 message = f"read as a comment, since it begins with {row.cells[0][0]}"
                 findings.warn(row.line, message, kind="comment")
         elif fields := _fields(row, columns, delimiter, findings):
