@@ -1,6 +1,7 @@
 """Finds out whether this machine has what a lab needs, and how to get whatever it lacks."""
 
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -70,6 +71,17 @@ def _has(program: str) -> bool:
     return shutil.which(program, path=search_path()) is not None
 
 
+def _multipath() -> Finding:
+    """Tries a route with two next hops, such as a router gets wherever two paths tie."""
+    route = "ip route add 192.0.2.0/24 nexthop dev lo nexthop dev lo"
+    if not (error := _try_inside("sh", "-c", f"ip link set lo up && {route}")):
+        return Finding("IPv4 multipath")
+    lack = f"the kernel refuses a route with several next hops, which equal costs need ({error})"
+    if "microsoft" in platform.release().lower():
+        return Finding("IPv4 multipath", lack, "wsl --update (in Windows), then wsl --shutdown")
+    return Finding("IPv4 multipath", lack, "boot a kernel built with CONFIG_IP_ROUTE_MULTIPATH")
+
+
 def necessities() -> Iterator[Finding]:
     if sys.platform != "linux":
         yield Finding("Linux", "a lab needs Linux", "vagrant up (or use `roundtable simulate`)")
@@ -90,6 +102,7 @@ def necessities() -> Iterator[Finding]:
         yield Finding("namespaces", f"no privilege to make namespaces ({error})", mend)
     else:
         yield Finding("namespaces")
+        yield _multipath()
 
     try:
         os.close(os.open("/dev/net/tun", os.O_RDWR))

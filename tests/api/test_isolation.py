@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -24,6 +25,7 @@ from labs import (
 )
 
 from roundtable import Lab
+from roundtable.launching.doctor import search_path
 
 pytestmark = pytest.mark.lab
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="it takes root to be another user")
@@ -209,6 +211,20 @@ def test_a_missing_privilege_gets_the_command_that_mends_it():
     done = as_nobody("600", "rt run abilene")
     assert done.returncode == 3
     assert "run: sudo chmod 666 /dev/net/tun" in done.stderr
+
+
+def test_a_kernel_without_multipath_is_named_by_the_doctor_and_by_a_start(tmp_path, monkeypatch):
+    assert "ok   IPv4 multipath\n" in command("doctor").stdout
+    refusal = "Error: Multipath support not enabled in kernel."
+    (tmp_path / "ip").write_text(
+        f'#!/bin/sh\ncase "$*" in *nexthop*nexthop*) echo {refusal} >&2; exit 2 ;; esac\n'
+        f'exec {shutil.which("ip", path=search_path())} "$@"\n'
+    )
+    (tmp_path / "ip").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    for done in command("doctor"), command("run", "ring:4"):
+        assert done.returncode == 3
+        assert f"which equal costs need ({refusal}); run: " in done.stdout + done.stderr
 
 
 def test_a_missing_program_gets_the_command_that_mends_it():
