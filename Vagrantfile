@@ -1,6 +1,12 @@
-# A Debian 12 guest in which labs run. See docs/install.md.
+# A guest in which labs run. See docs/install.md.
 
 require "digest"
+
+# HashiCorp's registry of boxes ends with 2026, so nothing is fetched from it unless the user asks.
+# Canonical hosts this box itself. It is for VirtualBox on x86-64, and there is none after 22.04.
+UBUNTU_BOX = "https://cloud-images.ubuntu.com/jammy/current/jammy-server-cloudimg-amd64-vagrant.box"
+# These came from the registry, and serve whoever still has them.
+DEBIAN_BOXES = { "virtualbox" => "bento/debian-12", "libvirt" => "debian/bookworm64" }
 
 # An empty variable counts as one that is not set.
 def setting(variable, default = nil)
@@ -41,35 +47,89 @@ def locate_box(text)
   [name_for(path), path]
 end
 
+def fetched?(name, provider)
+  folder = Vagrant.user_data_path.join("boxes", name.sub("/", "-VAGRANTSLASH-"))
+  # From Vagrant 2.4 on, a folder for the architecture may follow the one for the version.
+  Dir.glob("*/{,*/}#{provider}/metadata.json", base: folder).any?
+end
+
+# Returns what `locate_box` does, or nil if there is no box for the provider.
+def box_for(provider)
+  return locate_box(setting("ROUNDTABLE_VM_BOX")) if setting("ROUNDTABLE_VM_BOX")
+
+  on_x86 = RbConfig::CONFIG["host_cpu"] !~ /arm|aarch/
+  return locate_box(UBUNTU_BOX) if on_x86 && provider == "virtualbox"
+
+  made = File.join(__dir__, "roundtable-#{provider}.box") # By scripts/make-box.
+  return locate_box(made) if on_x86 && File.file?(made)
+
+  [DEBIAN_BOXES[provider], nil] if fetched?(DEBIAN_BOXES[provider], provider)
+end
+
+# Vagrant would build the image and then fail to find it: hashicorp/vagrant#13342.
+def too_old_for_docker?
+  return false if Vagrant.version?(">= 2.4.2")
+
+  store = Vagrant::Util::Subprocess.execute("docker", "info", "--format", "{{.DriverStatus}}")
+  store.stdout.include?("io.containerd.snapshotter")
+end
+
+# Returns why a new machine cannot be made, and what to do, or nil if it can.
+def obstacle(provider)
+  if provider == "docker"
+    <<~TEXT if too_old_for_docker?
+      This Docker keeps its images in containerd, which needs Vagrant 2.4.2 or later.
+      This Vagrant is #{Vagrant::VERSION}. Install a later one, then run `vagrant up` again.
+    TEXT
+  elsif !box_for(provider)
+    <<~TEXT
+      There is no box here for #{provider}, and none to download without HashiCorp's registry.
+      Do one of these (see docs/install.md):
+        install and start Docker, then: vagrant up --provider docker
+        set ROUNDTABLE_VM_BOX to a box's name, file or URL; scripts/make-box builds one for x86-64
+    TEXT
+  end
+end
+
+# An error that Vagrant prints as it is, without a backtrace.
+class CannotCreate < Vagrant::Errors::VagrantError
+  def initialize(message)
+    define_singleton_method(:error_message) { message }
+    super()
+  end
+end
+
 memory = count("ROUNDTABLE_VM_MEMORY", 4096) # MiB
 cpus = count("ROUNDTABLE_VM_CPUS", 2)
-box, box_url = setting("ROUNDTABLE_VM_BOX")&.then { |text| locate_box(text) }
+boxes = DEBIAN_BOXES.keys.to_h { |provider| [provider, box_for(provider)] }
 image = setting("ROUNDTABLE_VM_IMAGE", "debian:bookworm")
 driver = setting("ROUNDTABLE_VM_DRIVER", "kvm")
 abort "ROUNDTABLE_VM_DRIVER must be kvm or qemu, not #{driver.inspect}" unless %w[kvm qemu].include?(driver)
 
-registry_notice = <<~TEXT
-  The default box comes from HashiCorp's registry, which closes on 31 December 2026.
-  If it cannot be fetched, either of these needs no registry of boxes (see docs/install.md):
-    vagrant up --provider docker
-    set ROUNDTABLE_VM_BOX to a box from scripts/make-box, then: vagrant up
-TEXT
-
 Vagrant.configure("2") do |config|
-  # Bento builds for ARM as well as x86-64; Vagrant 2.4 and later pick the host's architecture.
-  config.vm.box = box || "bento/debian-12"
-  config.vm.box_url = box_url if box_url
-  # A box that was fetched once must keep working without the registry.
+  # A box that was fetched once must keep working without a network.
   config.vm.box_check_update = false
   config.vm.hostname = "roundtable"
 
-  if !box && creating?
+  if creating?
     config.trigger.before :up do |trigger|
-      trigger.ruby { |_, machine| machine.ui.warn(registry_notice) if machine.config.vm.box && !machine.box }
+      trigger.ruby { |_, machine| obstacle(machine.provider_name.to_s)&.then { |why| raise CannotCreate, why } }
     end
   end
 
-  # A plain `vagrant up` takes the first of these providers that is installed.
+  # A plain `vagrant up` takes the first provider named that is installed. So those with a box are
+  # named first, then Docker, and last those that can only say what to do.
+  boxes.compact.each_key { |provider| config.vm.provider provider }
+  config.vm.provider "docker"
+
+  boxes.each do |provider, (name, url)|
+    config.vm.provider provider do |_, override|
+      # Vagrant wants a name even for a machine that exists already.
+      override.vm.box = name || DEBIAN_BOXES[provider]
+      override.vm.box_url = url if url
+    end
+  end
+
   config.vm.provider "virtualbox" do |virtualbox|
     virtualbox.memory = memory
     virtualbox.cpus = cpus
@@ -85,14 +145,11 @@ Vagrant.configure("2") do |config|
       libvirt.cpu_model = "qemu64"
       override.vm.boot_timeout = 900
     end
-    override.vm.box = box || "debian/bookworm64"
     # The default is NFS, which would need a server on the host.
     override.vm.synced_folder ".", "/vagrant", type: "rsync", rsync__exclude: [".venv/", "*.box"]
   end
 
-  config.vm.provider "docker" do |docker, override|
-    override.vm.box = nil
-    override.vm.box_url = nil
+  config.vm.provider "docker" do |docker|
     # The owner reads as 0 on Windows and in root's checkout; the user must not become root.
     owner = File.stat(__dir__).uid.nonzero? || 1000
     docker.build_dir = File.join(__dir__, "scripts", "guest")
