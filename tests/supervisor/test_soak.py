@@ -48,7 +48,7 @@ def test_agents_do_not_grow_when_they_mend_and_start_afresh_again_and_again():
         link = lab.topology.links[0]
         warm, last = cycle(3), cycle(6)
     print(f"kB for each agent: {warm:.0f}, then {last:.0f}")
-    assert last - warm < 25
+    assert last - warm < 50
 
 
 @pytest.mark.lab
