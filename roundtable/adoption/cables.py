@@ -67,12 +67,15 @@ def _variants(name: str) -> Iterator[str]:
 
 
 def _cost(found: FoundInterface, segment: Segment) -> Decimal:
-    """`addLink` passes `cost=` to both ends, and `params1` and `params2` to one end each."""
+    """`addLink` passes `cost=` to both ends, and `params1` and `params2` to one end each.
+
+    IPMininet's name for a cost is `igp_metric`.
+    """
     costs = []
     for port in (port for port in found.ports if port.link):
         a, b = (quoted(end.node.name) for end in (port.link.intf1, port.link.intf2))
         try:
-            costs.append(parse_cost(port.params.get("cost", 1)))
+            costs.append(parse_cost(port.params.get("cost", port.params.get("igp_metric", 1))))
         except InputError as error:
             raise InputError(f"link {a} - {b}: {error}") from None
         if costs[-1] < 0 and (found in segment.hosts or (segment.is_link and segment.hosts)):

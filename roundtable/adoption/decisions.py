@@ -5,13 +5,15 @@ from collections.abc import Iterable, Iterator
 from roundtable.adoption.found import Role
 from roundtable.adoption.planning import is_routed
 from roundtable.adoption.preparing import needs_checksums
+from roundtable.adoption.spanning_tree import SpanningTrees
 from roundtable.adoption.static_routes import RouteReview
 from roundtable.adoption.survey import Survey
 
 
-def decisions(survey: Survey, review: RouteReview) -> list[str]:
+def decisions(survey: Survey, review: RouteReview, trees: SpanningTrees) -> list[str]:
     """Returns the sentences, with those that a user is least likely to expect near the top."""
-    return [*_roles(survey), *_routes(survey, review), *_addresses(survey), *_settings(survey)]
+    first = [*_roles(survey), *_waits(trees), *_routes(survey, review)]
+    return [*first, *_addresses(survey), *_settings(survey)]
 
 
 def _listed(items: Iterable[object]) -> str:
@@ -35,6 +37,11 @@ def _roles(survey: Survey) -> Iterator[str]:
                     f"{found} cannot be reached: its address {found.ipv4[0]} is not in its LAN's "
                     f"subnet, {segment.members[0].networks[0]}."
                 )
+
+
+def _waits(trees: SpanningTrees) -> Iterator[str]:
+    if trees.nodes:
+        yield f"The lab waits until the spanning tree of {_listed(trees.nodes)} has settled."
 
 
 def _routes(survey: Survey, review: RouteReview) -> Iterator[str]:

@@ -14,6 +14,11 @@ Address: TypeAlias = IPv4Interface | IPv6Interface
 """An IP address with its prefix length."""
 
 
+def is_single(address: Address) -> bool:
+    """Returns whether an address is a /32 or a /128."""
+    return address.network.num_addresses == 1
+
+
 class Role(Enum):
     """What a node is to the lab."""
 
@@ -94,10 +99,11 @@ class FoundInterface:
     veth_indexes: tuple[int, int] | None = None
     """For one end of a veth pair: its own interface index, and the other end's."""
     held: tuple[Address, ...] = ()
-    """The addresses that the kernel has, apart from loopback and link-local ones."""
+    """The addresses that the kernel has, apart from those that are for its host or link alone."""
     addresses: list[Address] = field(default_factory=list)
     """The addresses that it should have. They start as `held`, and the stages edit them."""
-    link_local: IPv6Address | None = None
+    link_locals: list[IPv6Address] = field(default_factory=list)
+    """Its link-local IPv6 addresses, the oldest first."""
     static_neighbours: dict[Ip, str] = field(default_factory=dict)
     """The MAC addresses that have been made permanent on it, as `autoStaticArp` does."""
     is_tentative: bool = False
@@ -111,8 +117,25 @@ class FoundInterface:
         return [address for address in self.addresses if address.version == 4]
 
     @property
+    def ipv4_in_subnets(self) -> list[Address]:
+        """Its IPv4 addresses without any /32, which is for a service and has no neighbours."""
+        return [address for address in self.ipv4 if not is_single(address)]
+
+    @property
     def networks(self) -> list[Prefix]:
         return list(dict.fromkeys(address.network for address in self.addresses))
+
+    @property
+    def automatic_link_local(self) -> IPv6Address:
+        """The address that the kernel gives it each time it comes up (RFC 4291)."""
+        raw = bytes.fromhex(self.mac.replace(":", "")).ljust(6, b"\0")
+        identifier = bytes([raw[0] ^ 2]) + raw[1:3] + b"\xff\xfe" + raw[3:6]
+        return IPv6Address("fe80::") + int.from_bytes(identifier)
+
+    @property
+    def link_local(self) -> IPv6Address | None:
+        """The one that the lab's routes name. A neighbour may have the same fe80::1."""
+        return min(self.link_locals, key=lambda ip: ip != self.automatic_link_local, default=None)
 
     @property
     def carrier(self) -> "FoundInterface":
@@ -127,7 +150,7 @@ class FoundInterface:
         return [each for each in listed if each.name in found and found[each.name].carrier is self]
 
     def has(self, ip: Ip) -> bool:
-        return ip == self.link_local or any(address.ip == ip for address in self.addresses)
+        return ip in self.link_locals or any(address.ip == ip for address in self.addresses)
 
 
 @dataclass(eq=False)

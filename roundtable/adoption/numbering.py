@@ -36,9 +36,10 @@ class _Numbering:
     def chosen_subnet(self, segment: Segment) -> Prefix | None:
         """Returns the IPv4 subnet that the script gives to a segment, or implies for it."""
         # Hosts may be in different subnets, so long as the routers share one.
-        addressed = [x for x in segment.routers if x.ipv4] or [x for x in segment.hosts if x.ipv4]
+        addressed = [x for x in segment.routers if x.ipv4_in_subnets]
+        addressed = addressed or [x for x in segment.hosts if x.ipv4_in_subnets]
         if addressed:
-            candidates = (address.network for address in addressed[0].ipv4)
+            candidates = (address.network for address in addressed[0].ipv4_in_subnets)
             deciding = [x for x in addressed if x in segment.routers or not segment.routers]
             common = [x for x in candidates if all(x in each.networks for each in deciding)]
             if not common:
@@ -46,9 +47,11 @@ class _Numbering:
             return max(common, key=lambda x: sum(x in each.networks for each in segment.hosts))
         of_outsiders = (x.network for each in segment.outsiders for x in each.ipv4)
         gateways = (ip for ip in _gateways(segment) if ip.version == 4 and ip not in self._taken)
-        around_gateways = (ip_network((ip, _LAN_LENGTH), strict=False) for ip in gateways)
-        for subnet in chain(of_outsiders, around_gateways):
-            if not any(map(subnet.overlaps, self.subnets)):
+        singles = [address for each in segment.members for address in each.ipv4]
+        hints = chain(gateways, (address.ip for address in singles))
+        elsewhere = self.subnets - {address.network for address in singles}
+        for subnet in chain(of_outsiders, (ip_network((x, _LAN_LENGTH), False) for x in hints)):
+            if not any(map(subnet.overlaps, elsewhere)):
                 self.subnets.add(subnet)
                 return subnet
         return None
@@ -56,17 +59,17 @@ class _Numbering:
     def fill(self, segment: Segment, subnet: Prefix) -> None:
         """Gives each member an address in `subnet`, and each host's subnet a router."""
         routers, gateways = segment.routers, _gateways(segment)
-        bare = [router for router in routers if not router.ipv4]
+        bare = [router for router in routers if not router.ipv4_in_subnets]
         # On an open LAN, a gateway that no node has may be a real machine.
         offered = [] if segment.is_open else gateways
         for router in bare:
             self._give(router, subnet, offered)
         for found in segment.members:  # An automatic address that fits the subnet may stay.
-            if not found.ipv4:
+            if not found.ipv4_in_subnets:
                 self._give(found, subnet, [x.ip for x in found.held if x.ip not in gateways])
         spare = (ip for ip in subnet.hosts() if ip not in gateways)
         for found in segment.members:
-            if not found.ipv4 and not self._give(found, subnet, spare):
+            if not found.ipv4_in_subnets and not self._give(found, subnet, spare):
                 raise InputError(f"{subnet} has no address left for {found}")
 
         for host in segment.hosts if routers else ():
@@ -105,5 +108,5 @@ def _gateways(segment: Segment) -> list[Ip]:
 
 
 def _not_in_one_subnet(interfaces: list[FoundInterface]) -> InputError:
-    listed = ", ".join(f"{found} has {found.ipv4[0]}" for found in interfaces)
+    listed = ", ".join(f"{found} has {found.ipv4_in_subnets[0]}" for found in interfaces)
     return InputError(f"these are on one link or LAN, but not in one subnet: {listed}")

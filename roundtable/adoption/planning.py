@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from ipaddress import ip_network
 
 from roundtable.adoption import cables
-from roundtable.adoption.found import Address, FoundInterface, FoundNode, Role
+from roundtable.adoption.found import Address, FoundInterface, FoundNode, Role, is_single
 from roundtable.adoption.static_routes import RouteReview
 from roundtable.adoption.survey import Survey
 from roundtable.common.errors import InputError
@@ -54,9 +54,15 @@ def is_routed(survey: Survey, found: FoundInterface, address: Address) -> bool:
     if found not in survey.segment_of:
         return False
     segment = survey.segment_of[found]
+
+    def is_on_link_for(other: FoundInterface) -> bool:
+        if is_single(address):
+            return any(address.ip in subnet for subnet in other.networks)
+        return address.network in other.networks
+
     if routers := segment.routers:
-        return any(address.network in router.networks for router in routers)
-    return all(address.network in host.networks for host in segment.hosts)
+        return any(map(is_on_link_for, routers))
+    return all(map(is_on_link_for, segment.hosts))
 
 
 def _prefixes(survey: Survey, router: FoundNode, review: RouteReview) -> tuple[Prefix, ...]:
@@ -104,7 +110,9 @@ def _interfaces(survey: Survey) -> Iterator[tuple[FoundInterface, Interface]]:
                 raise InputError(f"IPv6 is in use, but is off on {found.name} of {found.node}")
             link_local = str(found.link_local) if found.link_local else None
             addresses, subnets = tuple(map(str, found.addresses)), tuple(found.networks)
-            yield found, Interface(found.name, cable, found.mac, addresses, link_local, subnets)
+            added = tuple(str(ip) for ip in found.link_locals if ip != found.automatic_link_local)
+            planned = Interface(found.name, cable, found.mac, addresses, link_local, subnets, added)
+            yield found, planned
             cable += 0 if segment.is_link else 1
         cable += 1 if segment.is_link else 0
 

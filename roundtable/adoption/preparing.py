@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from mininet.link import Intf
 from mininet.node import UserSwitch
 
 from roundtable.adoption.found import FoundNode, FoundRoute, Role, Segment
@@ -122,8 +123,16 @@ def _stop_checksum_offload(interface: str) -> None:
 
 
 def _tell_mininet(node: FoundNode) -> None:
-    """Updates Mininet's own notes, or `host.IP()` and `net.pingAll()` would use old addresses."""
+    """Updates Mininet's own notes, or `host.IP()` and `net.pingAll()` would use old addresses.
+
+    In IPMininet, assigning to `ip` replaces all of the real interface's addresses. So the notes are
+    written past any setter, and a class that keeps them elsewhere is asked to read the kernel.
+    """
     for found in node.attached:
         if address := reported_address(found):
             for port in found.ports:
-                port.ip, port.prefixLen = str(address.ip), address.network.prefixlen
+                vars(port).update(ip=str(address.ip), prefixLen=address.network.prefixlen)
+                if type(port).updateIP is not Intf.updateIP:
+                    port.updateIP()
+                elif port.ip != str(address.ip):
+                    port.prefixLen, port.ip = address.network.prefixlen, str(address.ip)

@@ -9,6 +9,8 @@ from roundtable.adoption.numbering import assign_addresses
 from roundtable.adoption.overlaps import refuse_clashes, separate_subnets
 from roundtable.adoption.planning import plan_for
 from roundtable.adoption.preparing import prepare
+from roundtable.adoption.reading import has_carrier_now
+from roundtable.adoption.spanning_tree import SpanningTrees
 from roundtable.adoption.static_routes import review_routes
 from roundtable.adoption.survey import Survey
 from roundtable.adoption.typed import restore_typed_addresses
@@ -16,6 +18,7 @@ from roundtable.adoption.wiring import nodes_and_links
 from roundtable.common.text import quoted
 from roundtable.machine.namespace import Namespace, allow_many_files
 from roundtable.plan.building import refuse_too_many_routers
+from roundtable.plan.model import Plan
 from roundtable.simulation.engine import refuse_negative_cycle
 from roundtable.topology.changes import SetLink
 from roundtable.topology.editing import cables_between
@@ -35,7 +38,8 @@ class Proposal:
         self.plan = plan_for(survey, self._review)
         refuse_too_many_routers(self.plan.topology)
         refuse_negative_cycle(self.plan)
-        self.decisions = decisions(survey, self._review)
+        self.trees = SpanningTrees(survey)
+        self.decisions = decisions(survey, self._review, self.trees)
         self.namespaces = [node.namespace.descriptor for node in survey.planned if node.namespace]
         """A descriptor for each planned node's network namespace, by id."""
 
@@ -72,6 +76,19 @@ class Proposal:
             for a, b in ((link.intf1.node, link.intf2.node) for link in new)
             if planned.isdisjoint((a, b))
         ]
+
+    def lost_gateways(self, plan: Plan) -> Iterator[str]:
+        """Names the exits that are announced in `plan`, though their gateways are unplugged.
+
+        A switch hides that from the router, and the lab's processes cannot see the gateway.
+        """
+        for (router, uplink), gateway in self._review.gateways.items():
+            is_announced = (plan.topology.id_of(router.name), uplink) not in plan.down_uplinks
+            if is_announced and not has_carrier_now(gateway):
+                yield (
+                    f"{router} announces {uplink.prefix}, but its gateway {gateway} is down; "
+                    f"delete the default route of {router} to have it withdrawn"
+                )
 
 
 @contextmanager

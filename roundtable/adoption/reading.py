@@ -3,13 +3,13 @@
 import json
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
-from ipaddress import IPv6Address, IPv6Interface, ip_address, ip_interface, ip_network
+from contextlib import closing, nullcontext
+from ipaddress import IPv6Interface, ip_address, ip_interface, ip_network
 from pathlib import Path
 from typing import Any
 
 from roundtable.adoption.found import FoundInterface, FoundNode, FoundRoute, NextHop
-from roundtable.machine.namespace import run
+from roundtable.machine.namespace import Namespace, run
 from roundtable.plan.model import CONTROL_INTERFACE
 from router_agent.wire.routes import ROUTE_PROTOCOL
 
@@ -48,6 +48,15 @@ def read_shared(nodes: Iterable[FoundNode]) -> None:
         }
 
 
+def has_carrier_now(found: FoundInterface) -> bool:
+    """Looks at an interface again, which works even after its survey has been closed."""
+    if not found.node.mininet.shell:
+        return False
+    with closing(Namespace.of(found.node.mininet.pid)) as namespace, namespace.kernel() as kernel:
+        state = kernel.interfaces().get(found.name)
+    return state is not None and state.is_up
+
+
 def await_ipv6(interfaces: Iterable[FoundInterface]) -> None:
     """Waits until the IPv6 addresses are usable, which on a new link takes a second or two."""
     deadline = time.monotonic() + _DETECTION_SECONDS
@@ -60,20 +69,13 @@ def await_ipv6(interfaces: Iterable[FoundInterface]) -> None:
             while found.is_tentative or not found.link_local:
                 [entry] = json.loads(run("ip", "-json", "address", "show", "dev", found.name))
                 now = _interface(found.node, entry)
-                found.link_local, found.is_tentative = now.link_local, now.is_tentative
+                found.link_locals, found.is_tentative = now.link_locals, now.is_tentative
                 if not now.has_carrier:
-                    found.link_local = found.link_local or _link_local_from(found.mac)
+                    found.link_locals.append(found.automatic_link_local)
                     break
                 if time.monotonic() > deadline:
                     break
                 time.sleep(0.02)
-
-
-def _link_local_from(mac: str) -> IPv6Address:
-    """Returns the address that the kernel will give an interface once it is up (RFC 4291)."""
-    raw = bytes.fromhex(mac.replace(":", ""))
-    identifier = bytes([raw[0] ^ 2]) + raw[1:3] + b"\xff\xfe" + raw[3:]
-    return IPv6Address("fe80::") + int.from_bytes(identifier)
 
 
 def _interface(node: FoundNode, entry: dict[str, Any]) -> FoundInterface:
@@ -86,8 +88,8 @@ def _interface(node: FoundNode, entry: dict[str, Any]) -> FoundInterface:
         address = ip_interface((item["local"], item["prefixlen"]))
         found.is_tentative |= "tentative" in item and "dadfailed" not in item
         if isinstance(address, IPv6Interface) and address.is_link_local:
-            found.link_local = address.ip
-        elif not address.ip.is_loopback:
+            found.link_locals.insert(0, address.ip)
+        elif not address.ip.is_loopback and (item["scope"] == "global" or found.name == "lo"):
             found.addresses.append(address)
     found.held = tuple(found.addresses)
     return found

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from ipaddress import ip_network
 
-from roundtable.adoption.found import FoundNode, FoundRoute, NextHop, Role
+from roundtable.adoption.found import FoundInterface, FoundNode, FoundRoute, NextHop, Role, Segment
 from roundtable.adoption.survey import Survey
 from roundtable.adoption.typed import typed_gateway
 from roundtable.plan.model import Uplink
@@ -29,6 +29,8 @@ class RouteReview:
     """The routes from `defaultRoute=` that the kernel refused, and that new addresses allow."""
     exits: dict[FoundNode, list[Uplink]] = field(default_factory=dict)
     """The default routes that each router announces, because its own lead out of the lab."""
+    gateways: dict[tuple[FoundNode, Uplink], FoundInterface] = field(default_factory=dict)
+    """The interface that each exit leads to, if that is one of Mininet's."""
 
 
 def review_routes(survey: Survey) -> RouteReview:
@@ -49,12 +51,15 @@ def review_routes(survey: Survey) -> RouteReview:
     defaults = [(x, route) for x in survey.routers for route in x.routes if _is_default(route)]
     inward = []
     for router, route in defaults:
-        if out := [
-            x for x in route.next_hops if _leads(survey, router, x) is _Leads.OUT_OF_THE_LAB
-        ]:
-            uplinks = review.exits.setdefault(router, [])
-            uplinks += (Uplink(hop.interface, route.prefix) for hop in out)
-        elif route.next_hops:
+        out = [x for x in route.next_hops if _leads(survey, router, x) is _Leads.OUT_OF_THE_LAB]
+        for hop in out:
+            review.exits.setdefault(router, []).append(
+                uplink := Uplink(hop.interface, route.prefix)
+            )
+            segment = _segment_of(survey, router, hop)
+            if segment and hop.gateway and (owner := segment.owner_of(hop.gateway)):
+                review.gateways.setdefault((router, uplink), owner)
+        if route.next_hops and not out:
             inward.append((router, route))
     announced = {uplink.prefix for uplinks in review.exits.values() for uplink in uplinks}
     for router, route in inward:
@@ -79,9 +84,13 @@ def _why_dead(survey: Survey, node: FoundNode, route: FoundRoute) -> str:
     return ""
 
 
-def _leads(survey: Survey, node: FoundNode, hop: NextHop) -> _Leads:
+def _segment_of(survey: Survey, node: FoundNode, hop: NextHop) -> Segment | None:
     found = node.interfaces.get(hop.interface)
-    segment = survey.segment_of.get(found.carrier) if found else None
+    return survey.segment_of.get(found.carrier) if found else None
+
+
+def _leads(survey: Survey, node: FoundNode, hop: NextHop) -> _Leads:
+    segment = _segment_of(survey, node, hop)
     if segment is None:
         return _Leads.OUT_OF_THE_LAB
     if hop.gateway is None:

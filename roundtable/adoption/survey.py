@@ -7,7 +7,7 @@ from typing import Any
 from roundtable.adoption.found import FoundInterface, FoundNode, Ip, Role, Segment
 from roundtable.adoption.reading import await_ipv6, read_node, read_shared
 from roundtable.adoption.roles import assign_roles
-from roundtable.adoption.wiring import find_segments, nodes_and_links
+from roundtable.adoption.wiring import find_segments, listed_routers, nodes_and_links
 from roundtable.common.errors import InputError
 from roundtable.machine.namespace import Namespace
 
@@ -34,7 +34,7 @@ class Survey:
             if found.namespace:
                 read_node(found)
         read_shared(node for node in self.nodes if not node.namespace)
-        assign_roles(self.nodes, routers)
+        assign_roles(self.nodes, (listed_routers(self.net) or None) if routers is None else routers)
 
         segments = find_segments(dict(zip(nodes, self.nodes, strict=True)), self.links)
         self._leave_islands_alone(segments)

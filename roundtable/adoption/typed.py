@@ -34,13 +34,13 @@ def restore_typed_addresses(survey: Survey) -> None:
         own = None if node.mininet in automatic else _parse(node.mininet.params.get("ip"))
         first = node.first_interface.carrier if node.first_interface else None
         for found in node.attached:
-            if found.ipv4 and not (found is first and found.ipv4 == [own]):
+            if found.ipv4_in_subnets and not (found is first and found.ipv4_in_subnets == [own]):
                 continue
             typed = [_parse(port.params.get("ip")) for port in found.ports]
-            if found is first and not found.ipv4 and not any(typed):
+            if found is first and not found.ipv4_in_subnets and not any(typed):
                 typed = [own]
             for address in filter(None, typed):
-                if own and found.ipv4 == [own] and own.ip == address.ip:
+                if own and found.ipv4_in_subnets == [own] and own.ip == address.ip:
                     if own.network.prefixlen == _MININETS_LENGTH:  # The link's has the length.
                         found.addresses[found.addresses.index(own)] = address
                 elif address.ip not in in_use:

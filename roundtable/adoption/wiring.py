@@ -1,8 +1,10 @@
 """Follows a Mininet's cables, and groups the interfaces that they join into segments."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 from typing import Any, TypeAlias
+
+from mininet.node import Node
 
 from roundtable.adoption.found import FoundInterface, FoundNode, Role, Segment
 from roundtable.common.errors import InputError
@@ -22,12 +24,22 @@ def _is_whole(link: Any) -> bool:
     return all(end and end.link and end.node.shell for end in ends)
 
 
+def listed_routers(net: Any) -> list[Any]:
+    """Returns the nodes in `net.routers`, where a subclass such as IPMininet's keeps them."""
+    listed = getattr(net, "routers", ())
+    listed = listed.values() if isinstance(listed, Mapping) else listed
+    items = listed if isinstance(listed, Iterable) else ()
+    nodes = (net.nameToNode.get(x) if isinstance(x, str) else x for x in items)
+    return [node for node in nodes if isinstance(node, Node) and node.shell]
+
+
 def nodes_and_links(net: Any) -> tuple[list[Any], list[Any]]:
     """Returns Mininet's nodes and links in the order of their making, as far as that is known.
 
     Those made with a bare `Node(...)` or `Link(a, b)` are found by following cables, and come last.
     """
-    nodes = [*net.hosts, *net.switches]
+    others = (x for x in net.nameToNode.values() if x.shell and x not in net.controllers)
+    nodes = list(dict.fromkeys([*net.hosts, *net.switches, *listed_routers(net), *others]))
     seen = set(nodes)
     links = dict.fromkeys(filter(_is_whole, net.links))
     for node in nodes:

@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+import time
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple, Unpack
@@ -12,13 +13,16 @@ from roundtable.api.connection import Connection
 from roundtable.api.lab import Lab
 from roundtable.api.options import Options, lab_settings
 from roundtable.api.result import Result
-from roundtable.common.errors import LabError
+from roundtable.common.errors import LabError, VerificationError
 from roundtable.launching import doctor
 from roundtable.messages.large_requests import Adopt
 from roundtable.topology.changes import Change, SetLink
 
 _MOST_PRINTED_LINES = 20
 _LONGEST_PRINTED_LINE = 300
+_RELEARNING_SECONDS = 5
+"""How long switches and agents may take to find their neighbours once a spanning tree has moved."""
+_RELEARNING_PAUSE = 0.2
 
 
 class _Arguments(NamedTuple):
@@ -58,12 +62,20 @@ class _AdoptedLab(Lab):
 
     def verify(self) -> Result:
         result = super().verify()
-        return replace(result, problems=[*result.problems, *self._proposal.additions()])
+        if not result.verified and self._proposal.trees.nodes:
+            result = self._verify_once_trees_settle()
+        unseen = *self._proposal.additions(), *self._proposal.lost_gateways(result.routes.plan)
+        return replace(result, problems=[*result.problems, *unseen])
 
     def make_change(self, change: Change) -> Result:
         if isinstance(change, SetLink) and change.up and not self.has_ended:
             self._proposal.raise_switch_ports(change)
-        return super().make_change(change)
+        try:
+            return super().make_change(change)
+        except VerificationError:
+            if not self._proposal.trees.nodes:
+                raise
+        return require_verified(self._verify_once_trees_settle())
 
     def refresh(self) -> Result:
         if _labs.get(self._net) is not self:
@@ -73,6 +85,13 @@ class _AdoptedLab(Lab):
     def restart(self, arguments: _Arguments) -> Result:
         return self._start(arguments, old=self._connection)
 
+    def _verify_once_trees_settle(self) -> Result:
+        self._proposal.trees.settle()
+        deadline = time.monotonic() + _RELEARNING_SECONDS
+        while not (result := super().verify()).verified and time.monotonic() < deadline:
+            time.sleep(_RELEARNING_PAUSE)
+        return result
+
     def _start(self, arguments: _Arguments, old: Connection | None) -> Result:
         settings = lab_settings(arguments.options)
         doctor.require_machine()
@@ -81,6 +100,7 @@ class _AdoptedLab(Lab):
             with Connection.starting(arguments.name, settings, None, namespaces, old) as connection:
                 if not arguments.quiet:
                     _print(proposal.decisions)
+                proposal.trees.settle()
                 proposal.carry_out()
                 request = Adopt(plan, settings, namespaces, proposal.decisions)
                 result = Result.of(connection.call(request))
@@ -105,9 +125,9 @@ def install_routes(
 ) -> Lab:
     """Routes a started Mininet, and returns once the routes are verified.
 
-    `routers` defaults to the nodes with more than one link. The lab keeps the routes right until
-    `net.stop()`. Whatever is refused is refused before anything has changed. What was decided goes
-    to standard error, unless `quiet` is set.
+    `routers` defaults to `net.routers`, or else to the nodes with more than one link. The lab keeps
+    the routes right until `net.stop()`. Whatever is refused is refused before anything has changed.
+    What was decided goes to standard error, unless `quiet` is set.
 
     If the Mininet has a running lab, this refreshes that lab and returns it. Arguments that are
     left out then keep their earlier values.

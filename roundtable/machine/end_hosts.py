@@ -9,6 +9,7 @@ from ipaddress import ip_address
 from typing import TypeAlias
 
 from roundtable.common.text import quoted
+from roundtable.machine.link_locals import LinkLocals
 from roundtable.machine.namespace import Namespace, Namespaces
 from roundtable.messages.worker import HostFindings
 from roundtable.plan.model import Interface, Plan
@@ -45,6 +46,7 @@ class EndHosts:
     ) -> None:
         """`hide_addresses` is told the addresses that names should not resolve to on each node."""
         self._namespaces, self._hide_addresses = namespaces, hide_addresses
+        self._link_locals = LinkLocals(namespaces)
         self.lock = threading.RLock()
         """While a thread holds this, no host's routes are half installed."""
         self._reaches: Sequence[Reach] = ()
@@ -76,7 +78,7 @@ class EndHosts:
             for node in self._ours(plan, _on_routed_subnets(plan))
             for problem in missing_addresses(plan, node, self._namespace(plan, node).addresses())
         ]
-        return HostFindings(tables, problems)
+        return HostFindings(tables, problems + self._link_locals.problems(plan))
 
     def forget(self) -> None:
         """Makes the next installation put every host right, whatever was done to its routes."""
@@ -91,6 +93,7 @@ class EndHosts:
         return self._namespaces[plan.topology.all_names[node]]
 
     def _install(self, plan: Plan) -> None:
+        self._link_locals.restore(plan)
         gateways = Gateways(plan, self._reaches)
         neighbours = sum(
             len(plan.segments[each.cable]) - 1

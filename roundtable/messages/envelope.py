@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from roundtable.common import errors
 
-VERSION = 4
+VERSION = 5
 """Raise this whenever any message changes, and update the checksum in the messages' tests."""
 
 R = TypeVar("R")

@@ -40,6 +40,8 @@ class Interface(NamedTuple):
     """Its link-local IPv6 address, or None where IPv6 is off."""
     subnets: tuple[Prefix, ...] = ()
     """Those of its subnets that are routed. A router announces them while the cable is up."""
+    added_link_locals: tuple[str, ...] = ()
+    """The link-local addresses that a user's script gave it, such as fe80::1."""
 
     @property
     def ipv4(self) -> str:
@@ -49,6 +51,11 @@ class Interface(NamedTuple):
     def ips(self) -> list[str]:
         """Its addresses without their prefix lengths."""
         return [address.partition("/")[0] for address in self.addresses]
+
+    @property
+    def all_ips(self) -> list[str]:
+        """Those, and its link-local addresses: all by which a neighbour can name it."""
+        return [*self.ips, *filter(None, [self.link_local]), *self.added_link_locals]
 
     @property
     def networks(self) -> list[Prefix]:

@@ -34,11 +34,13 @@ class Gateway(NamedTuple):
         """Returns the next hop for one family, or None if the two do not share that family."""
         ours = [subnet for subnet in self.interface.networks if subnet.version == version]
         theirs = zip(self.far_interface.ips, self.far_interface.networks, strict=True)
-        shared = next((address for address, subnet in theirs if subnet in ours), None)
+        # An IPv6 next hop is link-local, so it also serves a host that has only a /128.
+        singles = [subnet[0] for subnet in ours if subnet.prefixlen == 128]
+        shared = next((ip for ip, x in theirs if x in ours or any(y in x for y in singles)), None)
         return shared and (self.far_interface.link_local if version == 6 else shared)
 
     def has(self, address: str) -> bool:
-        return address == self.far_interface.link_local or address in self.far_interface.ips
+        return address in self.far_interface.all_ips
 
 
 class Gateways:

@@ -133,7 +133,7 @@ def _across(tables: Tables, node: int, interface: str, address: str) -> list[Hop
         for near in plan.live_interfaces(node)
         if near.name == interface
         for neighbour, far in plan.segments[near.cable]
-        if far.cable not in plan.dead and (address in far.ips or address == far.link_local)
+        if far.cable not in plan.dead and address in far.all_ips
     ]
 
 

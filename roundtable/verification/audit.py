@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from itertools import compress
+from socket import AF_INET, AF_INET6, inet_pton
 
 from roundtable.plan.model import Plan, Uplink
 from roundtable.results.tables import RoutingTable
@@ -129,11 +130,11 @@ class _Audit:
         self._router = plan.router_of[config.id]
         self._stray = stray = 1 << len(config.links)
         """The bit that stands for any next hop that is not a neighbour."""
+        ends = plan.ends[self._router]
         port_of = {
-            (ifindex, gateway.packed): port
-            for port, (link, ifindex) in enumerate(zip(config.links, ifindexes, strict=True))
-            for gateway in (link.ipv4, link.ipv6)
-            if gateway
+            (ifindex, inet_pton(AF_INET6 if ":" in gateway else AF_INET, gateway)): port
+            for port, (end, ifindex) in enumerate(zip(ends, ifindexes, strict=True))
+            for gateway in end.far_interface.all_ips
         }
 
         @cache

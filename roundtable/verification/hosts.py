@@ -44,7 +44,8 @@ def audit_host(
     # The metric is left out, because ours is raised where one of the user's routes has the same.
     held = {route[:3] for route in (*ours, *connected)}
     for route in (*gateways.connected(host), *wanted):
-        if route[:3] not in held:
+        # An address that is a /32 or a /128 needs no route of its own, and often has none.
+        if route[:3] not in held and (route.gateway or route.prefix.num_addresses > 1):
             table.problems.append(f"{name} has no {_describe(plan, route)}")
     right = {route[:3] for route in wanted}
     table.problems += (
@@ -78,9 +79,7 @@ def _usable_routes(
                     continue
                 on_segment = plan.segments[interface.cable] if gateway else []
                 routers = ((node, far) for node, far in on_segment if node < plan.n)
-                router = next(
-                    (v for v, far in routers if gateway in (far.link_local, *far.ips)), None
-                )
+                router = next((v for v, far in routers if gateway in far.all_ips), None)
             yield protocol, HostRoute(prefix, name, gateway, router, metric)
 
 

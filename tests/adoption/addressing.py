@@ -158,5 +158,68 @@ def a_spare_router_without_ipv6_gets_an_address_and_takes_over():
     net.stop()
 
 
+def service_addresses_are_kept_and_reached():
+    net = build(
+        *[("r1", "s1", ends("10.1.0.1/24")), ("web", "s1"), ("dhcp", "s1")],
+        *[("r1", "r2"), ("r2", "h1"), ("r2", "bare")],
+        r1={"ip": None},
+        web="10.1.0.5/24",
+        h1="10.2.0.5/24",
+    )
+    for interface, address in [
+        ("web-eth0", "10.1.0.80/32"),
+        ("web-eth0", "10.1.0.81/32 scope host"),
+        ("web-eth0", "203.0.113.80/32"),
+        ("web-eth0", "2001:db8:1::5/64 nodad"),
+        ("web-eth0", "2001:db8:1::80/128 nodad noprefixroute"),
+        ("dhcp-eth0", "2001:db8:1::99/128 nodad"),  # It has no other IPv6 address.
+        ("r1-eth0", "10.1.0.254/32"),
+        ("h1-eth0", "2001:db8:2::5/64 nodad"),
+        ("bare-eth0", "10.3.0.53/32"),  # Its other address is one of Mininet's.
+    ]:
+        net[interface.split("-")[0]].cmd(f"ip address add {address} dev {interface}")
+    net["web"].cmd("ip route add default via 10.1.0.254")
+    lab = roundtable.install_routes(net)
+    assert [line for line in lab.decisions if "not routed" in line or "loses" in line] == [
+        '203.0.113.80/32 of "web" (web-eth0) is not routed: no router is in its subnet.'
+    ]
+    assert net["web"].IP() == "10.1.0.5"
+    for name, address in [
+        ("web", "10.1.0.80"),
+        ("web", "2001:db8:1::80"),
+        ("dhcp", "2001:db8:1::99"),
+        ("r1", "10.1.0.254"),
+        ("bare", "10.3.0.53"),
+    ]:
+        assert tcp_crosses(net["h1"], net[name], address)
+    net["web"].cmd("ip address delete 10.1.0.80/32 dev web-eth0")
+    assert lab.verify().problems == ['"web" lacks its address 10.1.0.80/32 on web-eth0']
+    net.stop()
+
+
+def link_local_gateways_stay_and_outlive_a_flap():
+    net = build(("h1", "r1"), ("r1", "r2"), ("r2", "h2"))
+    h1, r1, r2, h2 = net.get("h1", "r1", "r2", "h2")
+    for number, host in enumerate((h1, h2), start=1):
+        host.cmd(f"ip address add 2001:db8:{number}::9/64 dev {host}-eth0 nodad")
+        host.cmd(f"ip -6 route add default via fe80::1 dev {host}-eth0")
+    for router in r1, r2:
+        for interface in router.intfNames():
+            router.cmd(f"ip address add fe80::1/64 dev {interface} nodad")
+    r2.cmd("ip address add fe80::2/64 dev r2-eth0 nodad")
+    r1.cmd("ip -6 route add 2001:db8:2::/64 via fe80::2 dev r1-eth1 metric 1")
+    lab = roundtable.install_routes(net)
+    assert not [line for line in lab.decisions if "loses" in line]
+    assert lab.route("h1", "2001:db8:2::9").via == ("r1",)
+    r1.cmd("ip link set r1-eth0 down; ip link set r1-eth0 up")
+    assert lab.verify().problems == []
+    h1.cmd("ip neighbour flush all")
+    assert "via fe80::1 " in h1.cmd("ip route get 2001:db8:2::9")
+    assert tcp_crosses(h1, h2, "2001:db8:2::9")
+    r1.cmd("ip address delete fe80::1/64 dev r1-eth0")
+    assert lab.verify().problems == ['"r1" lacks its address fe80::1 on r1-eth0']
+    net.stop()
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]]()

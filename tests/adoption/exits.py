@@ -64,7 +64,13 @@ def an_exit_on_a_cable_goes_down_with_it():
     assert lab.verify().problems == []
     assert "r1-eth0" in net["r1"].cmd("ip route get 198.51.100.1")
     net["nat1"].cmd("ip link set nat1-eth0 up")
+    net.configLinkStatus("nat2", "s1", "down")
+    [problem] = lab.verify().problems
+    assert problem.startswith(
+        '"r2" announces 0.0.0.0/0, but its gateway "nat2" (nat2-eth0) is down'
+    )
     assert lab.link_down("r2", "s1").verified
+    assert lab.verify().problems == []
     assert lab.route("r2", "0.0.0.0/0").owner == "r1"
     net.stop()
 

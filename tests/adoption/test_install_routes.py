@@ -21,11 +21,11 @@ RUN_SCRIPT = (
 
 
 def scripts():
-    for file in "own_mininet.py", "lans.py", "addressing.py", "exits.py":
-        for item in ast.parse((HERE / file).read_text()).body:
+    for path in sorted({*HERE.glob("*.py")} - {HERE / "building.py", *HERE.glob("test_*")}):
+        for item in ast.parse(path.read_text()).body:
             if isinstance(item, ast.FunctionDef) and item.name != "programs":
                 marks = [pytest.mark.stock_kernel] if item.name == "a_full_link" else []
-                yield pytest.param(file, item.name, id=item.name, marks=marks)
+                yield pytest.param(path.name, item.name, id=item.name, marks=marks)
 
 
 @pytest.mark.parametrize(("file", "function"), list(scripts()))
