@@ -74,9 +74,11 @@ def _parse(text: str, findings: Findings) -> object:
         document = json.loads(text, parse_float=str, parse_int=str, object_pairs_hook=unrepeated)
     except json.JSONDecodeError as error:
         cause = f"not valid JSON: {error.msg} (column {error.colno})"
+        # Python 3.13 and later point at a last comma, and earlier ones at the bracket after it.
+        before, rest = text[: error.pos + 1].rstrip("]}").rstrip(), text[error.pos :]
         if text.startswith(("/", "#"), error.pos):
             cause += "; JSON has no comments"
-        elif text.startswith(("]", "}"), error.pos) and text[: error.pos].rstrip().endswith(","):
+        elif before.endswith(",") and rest.removeprefix(",").lstrip().startswith(("]", "}")):
             cause += "; remove the comma after the last entry"
         findings.fail(error.lineno, cause)
     except RecursionError:
