@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -14,8 +15,8 @@ import pytest
 CHECKOUT = Path(__file__).parents[2]
 
 
-def pip(*arguments: str | Path) -> None:
-    command = sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"
+def pip(python: str | Path, *arguments: str | Path) -> None:
+    command = python, "-m", "pip", "--quiet", "--disable-pip-version-check"
     subprocess.run([*command, *arguments], check=True)
 
 
@@ -24,14 +25,18 @@ def installed(tmp_path_factory: pytest.TempPathFactory) -> Path:
     """The `roundtable` command of a new environment that has the wheel."""
     folder = tmp_path_factory.mktemp("wheel")
     offline = ["--no-build-isolation"] if find_spec("hatchling") else []
-    pip("wheel", "--no-deps", *offline, "--wheel-dir", folder, CHECKOUT)
+    pip(sys.executable, "wheel", "--no-deps", *offline, "--wheel-dir", folder, CHECKOUT)
     environment = folder / "venv"
     venv.create(environment, symlinks=True)
-    pip("--python", environment, "install", "--no-deps", "--no-index", *folder.glob("*.whl"))
     # Borrowing the dependencies saves installing them. Python reads no .pth file in a folder
     # that is added this way, so the editable install of the checkout stays out of reach.
     (packages,) = environment.glob("lib/python*/site-packages")
-    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    borrowed = Path(sysconfig.get_path("purelib"))
+    (packages / "dependencies.pth").write_text(str(borrowed))
+    # From Python 3.12 on, it is this file of setuptools' that gives Mininet its distutils.
+    shutil.copy(borrowed / "distutils-precedence.pth", packages)
+    alone = "--no-deps", "--no-index", "--ignore-installed"
+    pip(environment / "bin" / "python", "install", *alone, *folder.glob("*.whl"))
     return environment / "bin" / "roundtable"
 
 
