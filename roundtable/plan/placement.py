@@ -14,8 +14,8 @@ from roundtable.common.text import count, quoted, suggestion
 from roundtable.plan import memory
 from roundtable.plan.model import USUAL_MTU, Plan, PlannedMachine
 
-_WEIGHT_UNIT = 1 << 20
-"""METIS adds up weights in small integers, so memory is given to it in these units."""
+_TOTAL_WEIGHT = 1 << 28
+"""METIS may add up weights in 32 bits, so the nodes' sizes are scaled to this sum."""
 
 
 def placed(plan: Plan, machines: Sequence[PlannedMachine]) -> Plan:
@@ -32,23 +32,15 @@ def placed(plan: Plan, machines: Sequence[PlannedMachine]) -> Plan:
     for node, machine in places.items():
         shares[machine] -= sizes[node]
     free = [node for node in range(len(sizes)) if node not in places]
-    return _with_places(plan, places | _partition(plan, free, sizes, shares))
+    places |= _partition(plan, free, sizes, shares)
+    return _with_the_rest_placed(plan, _without_overflow(plan, places, free))
 
 
 def with_new_nodes_placed(plan: Plan, old: Plan) -> Plan:
-    """Puts each new node where most of its neighbours are, or else where there is most room."""
-    sizes, names, neighbours = _sizes(plan), plan.topology.all_names, _neighbours(plan)
+    """Returns an edited plan in which the old nodes stay where they are."""
+    names = plan.topology.all_names
     stay = (node for node, name in enumerate(names) if old.topology.has_node(name))
-    places = {node: plan.nodes[node].machine for node in stay} | _pins(plan)
-    room = [machine.memory for machine in plan.machines]
-    for node, machine in places.items():
-        room[machine] -= sizes[node]
-    for node in sorted(set(range(len(names))) - places.keys()):
-        near = Counter(places[other] for other in neighbours[node] if other in places)
-        *_, best = max((free >= sizes[node], near[x], free, x) for x, free in enumerate(room))
-        places[node] = best
-        room[best] -= sizes[node]
-    return _with_places(plan, places)
+    return _with_the_rest_placed(plan, {x: plan.nodes[x].machine for x in stay} | _pins(plan))
 
 
 def lowered_mtus(plan: Plan) -> list[str]:
@@ -107,10 +99,11 @@ def _partition(
     rows = [[(vertex_of[x], k) for x, k in neighbours[v].items() if x in vertex_of] for v in nodes]
     starts = [0, *accumulate(map(len, rows))]
     total = sum(shares[machine] for machine in wanting)
+    scale = _TOTAL_WEIGHT / sum(sizes)
     _, parts = pymetis.part_graph(
         len(wanting),
         pymetis.CSRAdjacency(starts, [vertex for row in rows for vertex, _ in row]),
-        vweights=[sizes[node] // _WEIGHT_UNIT for node in nodes],
+        vweights=[round(sizes[node] * scale) for node in nodes],
         eweights=[links for row in rows for _, links in row] or None,
         tpwgts=[shares[machine] / total for machine in wanting],
         options=pymetis.Options(ncuts=8),
@@ -118,11 +111,42 @@ def _partition(
     return {node: wanting[part] for node, part in zip(nodes, parts, strict=True)}
 
 
-def _with_places(plan: Plan, places: dict[int, int]) -> Plan:
+def _room(plan: Plan, places: dict[int, int]) -> list[int]:
+    """Returns the bytes that each machine has left, which are negative if it is too full."""
+    sizes, room = _sizes(plan), [machine.memory for machine in plan.machines]
+    for node, machine in places.items():
+        room[machine] -= sizes[node]
+    return room
+
+
+def _without_overflow(plan: Plan, places: dict[int, int], movable: list[int]) -> dict[int, int]:
+    """Takes nodes off the machines that are too full, since METIS keeps to shares only roughly."""
+    sizes, neighbours, room = _sizes(plan), _neighbours(plan), _room(plan, places)
+
+    def ties(node: int) -> int:
+        """Counts the node's links on its own machine, less those that leave it."""
+        return sum(k if places[x] == places[node] else -k for x, k in neighbours[node].items())
+
+    kept = dict(places)
+    for node in sorted(movable, key=ties):
+        if room[places[node]] < 0:
+            room[kept.pop(node)] += sizes[node]
+    return kept
+
+
+def _with_the_rest_placed(plan: Plan, places: dict[int, int]) -> Plan:
+    """Puts each other node where most of its neighbours are, or else where there is most room."""
+    sizes, neighbours, room = _sizes(plan), _neighbours(plan), _room(plan, places)
+    for node in sorted(set(range(len(sizes))) - places.keys()):
+        near = Counter(places[other] for other in neighbours[node] if other in places)
+        *_, best = max((free >= sizes[node], near[x], free, x) for x, free in enumerate(room))
+        places[node] = best
+        room[best] -= sizes[node]
     nodes = (node._replace(machine=places[index]) for index, node in enumerate(plan.nodes))
-    plan, sizes = replace(plan, nodes=tuple(nodes)), _sizes(plan)
+    plan = replace(plan, nodes=tuple(nodes))
     for index, machine in enumerate(plan.machines):
-        if (need := sum(sizes[node] for node in plan.nodes_on(index))) > machine.memory:
+        if room[index] < 0:
+            need = machine.memory - room[index]
             raise LabError(
                 f"machine {quoted(machine.name)} would need about {need / 1e9:,.1f} GB of memory "
                 f"for its {len(plan.nodes_on(index)):,} nodes, and has {machine.memory / 1e9:,.1f}"

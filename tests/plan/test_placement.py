@@ -3,8 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from roundtable import InputError, LabError, Link, Node, load
+from roundtable import Host, InputError, LabError, Link, Node, load
 from roundtable.api.whereabouts import Whereabouts
+from roundtable.plan import memory
 from roundtable.plan.building import make_plan
 from roundtable.plan.changing import after
 from roundtable.plan.model import PlannedMachine
@@ -54,6 +55,26 @@ def test_a_lab_that_does_not_fit_is_refused():
     ring = load("ring:40")
     with pytest.raises(LabError, match=r'machine "m0" would need about 0\.2 GB .* its 40 nodes'):
         spread(pinned(ring, **dict.fromkeys(ring.names, "m0")), 0.1, 8)
+
+
+def gigabytes(plan, machine):
+    router, host = memory.for_each_node(plan.topology)
+    return sum(router if node < plan.n else host for node in plan.nodes_on(machine)) / 1e9
+
+
+def test_a_host_counts_for_its_whole_size():
+    ring = load("ring:100")
+    hosts = [Host(f"h{number}") for number in range(300)]
+    links = (Link(host.name, f"n{number % 10}") for number, host in enumerate(hosts))
+    plan = spread(replace(ring, hosts=tuple(hosts), links=(*ring.links, *links)), 8, 8)
+    assert gigabytes(plan, 0) == pytest.approx(gigabytes(plan, 1), rel=0.03)
+
+
+@pytest.mark.parametrize("machines", [3, 12])
+def test_a_lab_is_placed_if_each_machine_has_room_for_one_router_more_than_its_share(machines):
+    topology = load("grid:30x30")
+    each = memory.needed(topology, lab=True) / machines + memory.for_each_node(topology)[0]
+    assert max(shares(spread(topology, *[each / 1e9] * machines))) <= 900 / machines + 1
 
 
 def test_a_new_node_goes_beside_its_neighbours_or_else_where_there_is_most_room():
