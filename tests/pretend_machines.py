@@ -25,7 +25,7 @@ set -e
 mount -t tmpfs -o mode=755 none /run
 cp -p "$1/host" "$1/user.pub" /run
 mkdir /run/sshd
-sshd=$2; shift 2
+sshd=$2 forwarding=$3; shift 3
 mkdir /run/tmp
 mount -t tmpfs none /run/tmp
 for folder; do
@@ -35,8 +35,19 @@ done
 mount --move /run/tmp /tmp
 echo; read -r go || :
 exec "$sshd" -D -e -f /dev/null -h /run/host -oAuthorizedKeysFile=/run/user.pub -oStrictModes=no \\
-    -oPermitRootLogin=prohibit-password -oLogLevel=ERROR -oPidFile=none -oMaxStartups=100
+    -oPermitRootLogin=prohibit-password -oLogLevel=ERROR -oPidFile=none -oMaxStartups=100 \\
+    -oAllowTcpForwarding="$forwarding"
 """
+FOR_LOGGING_IN_BY_HAND = """
+StrictHostKeyChecking no
+RemoteCommand tmux new -A
+RequestTTY force
+StdinNull yes
+LocalForward 8080 127.0.0.1:80
+RemoteForward 8080 127.0.0.1:80
+ExitOnForwardFailure yes
+"""
+"""Settings of ssh that a lab must override. Even a user who accepts any host key has it checked."""
 _NEEDED = Path(__file__).parents[1], sys.prefix, sys.base_prefix
 KEPT_FROM_TMP = sorted({str(x) for x in _NEEDED if Path(x).is_relative_to("/tmp")})
 """The checkout and its Python, if a machine's own /tmp would hide them."""
@@ -49,15 +60,17 @@ def obstacle():
 
 
 class Machine:
-    """One of the machines. Its sshd is its first process."""
+    """One of the machines. Its sshd is its first process. That of machine c forwards no ports."""
 
     def __init__(self, name, number, keys, outer, mtu):
         self.name, self.address, self._outer = name, f"192.0.2.{number + 1}", outer
         self.address6 = f"2001:db8::{number + 1}"
+        self.keys = keys
         has_clock = os.path.exists("/proc/self/ns/time")
         own = "--net", "--mount", "--uts", "--pid", "--fork", "--kill-child", "--mount-proc"
         clock = ("--time", f"--monotonic={100_000 * number}") if has_clock else ()
-        boot = "sh", "-c", BOOT, "sh", keys, SSHD, *KEPT_FROM_TMP
+        forwarding = "no" if name == "c" else "yes"
+        boot = "sh", "-c", BOOT, "sh", keys, SSHD, forwarding, *KEPT_FROM_TMP
         command = "setpriv", "--pdeathsig=KILL", "unshare", *own, *clock, *boot
         self._process = subprocess.Popen(
             command, stdin=-1, stdout=-1, cwd="/", env={"PATH": search_path()}
@@ -102,6 +115,27 @@ class Machine:
         files = self.run("find", "/run", "/tmp", *ours).splitlines()
         return [*self.processes().values(), *tunnels, *tables, *files]
 
+    @contextmanager
+    def firewall(self, rules):
+        """Meanwhile these nftables rules apply to what comes in from other machines."""
+        chain = f"type filter hook input priority 0; iif lo accept; {rules};"
+        self.run("nft", f"table inet test {{ chain c {{ {chain} }}; }}")
+        try:
+            yield
+        finally:
+            self.run("nft", "delete table inet test")
+
+    @contextmanager
+    def ssh_settings(self, text):
+        """Meanwhile these lines come first in the configuration of ssh to this machine."""
+        (file := self.keys / f"{self.name}.conf").write_text(
+            f"Host {self.name} {self.name}6\n{text}"
+        )
+        try:
+            yield
+        finally:
+            file.unlink()
+
     def cut_off(self):
         self._outer.set_link(self.name, up=False)
 
@@ -132,7 +166,8 @@ class Machine:
 def machines(names, mtu=1500):
     """Yields the machines by name. Meanwhile this thread is on their network, and ssh knows them.
 
-    The name `stranger` leads to the first machine too, but its host key is not known.
+    The name `stranger` leads to the first machine too, but its host key is not known. A name with
+    a 6 added leads to its machine over IPv6.
     """
     with ExitStack() as stack:
         keys = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -148,14 +183,13 @@ def machines(names, mtu=1500):
             for number, name in enumerate(names)
         }
         hosts = [f"Host {name}\n HostName {each.address}\n" for name, each in made.items()]
+        hosts += (f"Host {name}6\n HostName {each.address6}\n" for name, each in made.items())
         hosts.append("Host stranger\n HostName 192.0.2.1\n HostKeyAlias stranger\n")
-        known = (f"{each.address} {(keys / 'host.pub').read_text()}" for each in made.values())
-        (keys / "known").write_text("".join(known))
-        # Even a user who accepts any host key must have them checked.
+        (keys / "known").write_text(f"*,!stranger {(keys / 'host.pub').read_text()}")
         common = (
-            f"IdentityFile {keys}/user\nUserKnownHostsFile {keys}/known\nStrictHostKeyChecking no"
+            f"IdentityFile {keys}/user\nUserKnownHostsFile {keys}/known{FOR_LOGGING_IN_BY_HAND}"
         )
-        (keys / "config").write_text(f"{''.join(hosts)}Host *\n{common}\n")
+        (keys / "config").write_text(f"Include {keys}/*.conf\n{''.join(hosts)}Host *\n{common}\n")
         # ssh finds ~/.ssh by the password file, so it is given this one through a script.
         (keys / "ssh").write_text(f'#!/bin/sh\nexec {shutil.which("ssh")} -F {keys}/config "$@"\n')
         (keys / "ssh").chmod(0o755)

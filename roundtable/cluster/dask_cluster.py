@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, InvalidStateError, wait
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
+from roundtable.cluster import ports
 from roundtable.cluster.lease import lease_seconds
 from roundtable.common.errors import InputError, LabError, RoundtableError
 from roundtable.common.text import quoted
@@ -140,17 +141,32 @@ class DaskCluster:
         by_host: dict[str, list[str]] = {}
         for address in sorted(workers, key=lambda address: str(workers[address]["name"])):
             by_host.setdefault(get_address_host(address), []).append(address)
-        for addresses in by_host.values():
-            names = dict.fromkeys(str(workers[address]["name"]) for address in addresses)
-            typed = [x for x in machines if x in names or f"{x}/0" in names]
-            if len(typed) > 1:
-                raise LabError(f"{' and '.join(map(quoted, typed))} are the same machine")
-            name = next(iter(typed or names))
-            self.machines[get_address_host(name) if "://" in name else name] = addresses
-        if machines:
-            self.machines = {name: self.machines[name] for name in machines}
-        elif not self.machines:
+        if self._launch:
+            self.machines = {name: by_host[host] for name, host in self._launch.hosts.items()}
+        else:
+            for addresses in by_host.values():
+                name = str(workers[addresses[0]]["name"])
+                self.machines[get_address_host(name) if "://" in name else name] = addresses
+        if not self.machines:
             raise LabError(f"{self._scheduler} has no workers")
+        await self._require_open_ports()
+
+    async def _require_open_ports(self) -> None:
+        """A worker joins by calling the scheduler. That does not show that it can be called."""
+
+        async def call(machine: str, worker: str) -> None:
+            try:
+                await asyncio.wait_for(self._client.run(int, workers=[worker]), seconds)
+            except OSError:
+                advice = ports.ADVICE if self._launch else "let that port through its firewall"
+                raise LabError(
+                    f"machine {quoted(machine)}: {self._scheduler} cannot reach the worker at "
+                    f"{worker}; {advice}"
+                ) from None
+
+        # The workers of a cluster that runs already may be busy with someone else's work.
+        seconds = ports.ANSWER_SECONDS if self._launch else self.lease / 2
+        await asyncio.gather(*(call(name, x) for name, each in self.machines.items() for x in each))
 
     async def _call(
         self, machine: str, function: Callable[..., Any], arguments: Sequence[Any], is_quick: bool

@@ -8,12 +8,11 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from ipaddress import ip_address
+from functools import cached_property, partial
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from roundtable.cluster import station
+from roundtable.cluster import addresses, station
 from roundtable.cluster.dask_cluster import DaskCluster
 from roundtable.cluster.lease import RENEWAL_SECONDS
 from roundtable.cluster.orders import versions
@@ -63,7 +62,7 @@ class RemoteWorkers:
         )
         if reasons := "\n".join(lacks):
             raise LabError(reasons)
-        found = zip(surveys.items(), self._addresses(), strict=True)
+        found = zip(surveys.items(), self._addresses, strict=True)
         plan = placed(plan, [PlannedMachine(name, at, x.memory) for (name, x), at in found])
         mtu, broken = self.open_tunnels()
         if broken:
@@ -90,13 +89,13 @@ class RemoteWorkers:
 
     def open_tunnels(self) -> tuple[int, list[Finding]]:
         """Starts the workers and joins them. Returns the tunnels' MTU, and what is wrong."""
-        level, addresses = logging.getLevelName(logging.root.level), self._addresses()
+        level = logging.getLevelName(logging.root.level)
         self._cluster.call(self._names, station.start_worker, self._lab, self._cluster.lease, level)
         self._renewing = [threading.Lock() for _ in self._names]
         for machine in range(len(self._names)):
             threading.Thread(target=self._keep_renewing, args=(machine,), daemon=True).start()
         first_vni = secrets.randbelow(VNIS)
-        mtu = min(self.ask(x, Join(x, addresses, first_vni)) for x in range(len(addresses)))
+        mtu = min(self.ask(x, Join(x, self._addresses, first_vni)) for x in range(len(self._names)))
         if mtu < MIN_MTU:
             lack = f"the machines' network leaves tunnels an MTU of {mtu:,}, and IPv6 needs 1,280"
             return mtu, [Finding("tunnels", lack)]
@@ -121,7 +120,7 @@ class RemoteWorkers:
         """Returns once the lab has ended on every machine that still answers."""
         with self._stopping:
             self.flush_captures()
-            self._cluster.close(partial(station.end_worker, self._lab))
+            self._cluster.close(partial(station.end_worker, self._lab) if self._names else None)
 
     def _ask(self, names: Sequence[str], request: Request[R], is_quick: bool = False) -> list[R]:
         arguments = self._lab, encode(request)
@@ -136,15 +135,13 @@ class RemoteWorkers:
             values.append(value_of(decode(reply, request.reply_type())))
         return values
 
+    @cached_property
     def _addresses(self) -> tuple[str, ...]:
-        hosts = [urlsplit(workers[0]).hostname or "" for workers in self._cluster.machines.values()]
-        for name, host in zip(self._names, hosts, strict=True):
-            if len(hosts) > 1 and ip_address(host).is_loopback:
-                raise LabError(
-                    f"machine {quoted(name)} was reached at {host}, where the others cannot reach "
-                    "it; name it by its address on their network"
-                )
-        return tuple(hosts)
+        """Where each machine's tunnels end. A user's own Dask workers may listen anywhere."""
+        known = {name: urlsplit(x[0]).hostname or "" for name, x in self._cluster.machines.items()}
+        landmarks = addresses.landmarks(known.values())
+        sources = self._cluster.call(self._names, addresses.sources, landmarks)
+        return tuple(addresses.choose(known, sources).values())
 
     def _broken_tunnels(self, missed: Sequence[Sequence[int]]) -> Iterator[Finding]:
         pairs = {(min(a, b), max(a, b)) for a, others in enumerate(missed) for b in others}

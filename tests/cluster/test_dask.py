@@ -14,8 +14,10 @@ from roundtable import Lab
 pytestmark = pytest.mark.lab
 
 
-def test_a_simulated_sweep_over_ssh_gives_the_figures_of_one_machine(machines):
-    found = roundtable.sweep("abilene", simulate=True, machines=["a", "b"])
+def test_a_simulated_sweep_over_ssh_gives_the_figures_of_one_machine(machines, monkeypatch):
+    monkeypatch.setenv("ROUNDTABLE_PORTS", "18113-18114")
+    with machines["b"].firewall("tcp dport != { 22, 18113-18114 } tcp flags == syn drop"):
+        found = roundtable.sweep("abilene", simulate=True, machines=["a6", "b6"])
     assert found == roundtable.sweep("abilene", simulate=True)
     eventually(lambda: not any(each.leftovers() for each in machines.values()))
 

@@ -15,10 +15,6 @@ from roundtable.machine.tunnels import UDP_PORT, VNIS
 
 pytestmark = pytest.mark.lab
 
-PAIR = Topology(
-    name="pair", nodes=(Node("x", machine="a"), Node("y", machine="b")), links=(Link("x", "y"),)
-)
-
 
 def arp_request(vni, network, asker):
     """Returns a VXLAN packet in which this host of a network asks for the network's first."""
@@ -28,14 +24,16 @@ def arp_request(vni, network, asker):
     return struct.pack("!II", 1 << 27, vni % VNIS << 8) + frame
 
 
-@pytest.mark.parametrize("family", [socket.AF_INET], ids=["IPv4"])
+@pytest.mark.parametrize(("family", "first"), [(socket.AF_INET, "a"), (socket.AF_INET6, "a6")])
 def test_a_stranger_is_neither_heard_nor_answered_and_a_killed_lab_leaves_no_rules(
-    machines, family
+    machines, family, first
 ):
     a, b, c = machines.values()
     target = (a.address if family == socket.AF_INET else a.address6), UDP_PORT
+    nodes = Node("x", machine=first), Node("y", machine="b")
+    pair = Topology(name="pair", nodes=nodes, links=(Link("x", "y"),))
     with (
-        Lab.up(PAIR, machines="a,b") as lab,
+        Lab.up(pair, machines=[first, "b"]) as lab,
         b.network.socket(family, socket.SOCK_DGRAM) as member,
         c.network.socket(family, socket.SOCK_DGRAM) as stranger,
     ):

@@ -38,7 +38,9 @@ def test_a_machine_that_is_cut_off_is_named_and_clears_itself_up(machines):
 
 def test_killing_the_scheduler_ends_the_lab_on_every_machine(machines):
     with Lab.up("ring:4", machines="b,c") as lab:
-        scheduler = min(x for x, words in machines["b"].processes().items() if "-dask" in words)
+        dasks = [x for x, words in machines["b"].processes().items() if "-dask" in words]
+        # The other is the Dask worker, which has the lab's worker for a child.
+        (scheduler,) = (x for x in dasks if subprocess.call(["pgrep", "-P", str(x)], stdout=-1))
         os.kill(scheduler, signal.SIGKILL)
         with pytest.raises(LabError, match='the Dask scheduler on machine "b" has'):
             lab.routes("n0")
@@ -70,15 +72,32 @@ def test_a_machine_that_ssh_will_not_enter_is_named(destinations, message):
     assert (done.returncode, message in done.stderr) == (3, True), done.stderr
 
 
+@pytest.mark.parametrize(
+    ("destinations", "closed", "verdict", "message"),
+    [
+        ("a,b", "a", "drop", '"b": Dask does not start: it cannot reach the scheduler at tls://'),
+        ("a,b", "b", "drop", '"b": the Dask scheduler on machine "a" cannot reach the worker at'),
+        ("c", "c", "reject", '"c": its sshd forwards nothing to the Dask scheduler at tls://'),
+    ],
+    ids=["the scheduler's", "a worker's", "with no forwarding"],
+)
+def test_a_firewall_on_dasks_port_is_named(machines, destinations, closed, verdict, message):
+    with machines[closed].firewall(f"tcp dport != 22 tcp flags == syn {verdict}"):
+        done = command("run", "ring:4", "--machines", destinations)
+    assert (done.returncode, message in done.stderr) == (3, True), done.stderr
+    assert "set ROUNDTABLE_PORTS" in done.stderr
+
+
+def test_a_configuration_that_keeps_no_host_keys_is_named(machines, tmp_path):
+    with machines["a"].ssh_settings("UserKnownHostsFile /dev/null\nLogLevel QUIET"):
+        done = command("run", "ring:4", "--machines", "a", env={**os.environ, "HOME": tmp_path})
+    login = f"ssh -oUserKnownHostsFile={tmp_path}/.ssh/known_hosts -oStrictHostKeyChecking=ask a"
+    assert (done.returncode, login in done.stderr) == (3, True), done.stderr
+
+
 def test_the_doctor_finds_a_firewall_that_stops_the_tunnels(machines):
-    rule = (
-        "chain c { type filter hook input priority 0; ip saddr 192.0.2.2 udp dport 18112 drop; };"
-    )
-    machines["c"].run("nft", f"table inet test {{ {rule} }}")
-    try:
+    with machines["c"].firewall("ip saddr 192.0.2.2 udp dport 18112 drop"):
         done = command("doctor", "--machines", "a,b,c", "--json")
-    finally:
-        machines["c"].run("nft", "delete table inet test")
     findings = json.loads(done.stdout)["findings"]
     assert done.returncode == 3
     assert {"a: root", "b: programs", "c: namespaces"} <= {each["subject"] for each in findings}

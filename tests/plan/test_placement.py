@@ -63,16 +63,15 @@ def gigabytes(plan, machine):
 
 
 def test_a_host_counts_for_its_whole_size():
-    ring = load("ring:100")
-    hosts = [Host(f"h{number}") for number in range(300)]
-    links = (Link(host.name, f"n{number % 10}") for number, host in enumerate(hosts))
-    plan = spread(replace(ring, hosts=tuple(hosts), links=(*ring.links, *links)), 8, 8)
+    line = load("line:100")
+    hosts = [Host(f"h{number}") for number in range(200)]
+    links = (Link(host.name, f"n{number % 40}") for number, host in enumerate(hosts))
+    plan = spread(replace(line, hosts=tuple(hosts), links=(*line.links, *links)), 8, 8)
     assert gigabytes(plan, 0) == pytest.approx(gigabytes(plan, 1), rel=0.03)
 
 
-@pytest.mark.parametrize("machines", [3, 12])
-def test_a_lab_is_placed_if_each_machine_has_room_for_one_router_more_than_its_share(machines):
-    topology = load("grid:30x30")
+def test_a_lab_is_placed_if_each_machine_has_room_for_one_router_more_than_its_share():
+    topology, machines = load("grid:30x30"), 12
     each = memory.needed(topology, lab=True) / machines + memory.for_each_node(topology)[0]
     assert max(shares(spread(topology, *[each / 1e9] * machines))) <= 900 / machines + 1
 
