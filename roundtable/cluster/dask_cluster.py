@@ -149,10 +149,10 @@ class DaskCluster:
                 self.machines[get_address_host(name) if "://" in name else name] = addresses
         if not self.machines:
             raise LabError(f"{self._scheduler} has no workers")
-        await self._require_open_ports()
+        await self._require_open_ports(None if bytes_each else 1)
 
-    async def _require_open_ports(self) -> None:
-        """A worker joins by calling the scheduler. That does not show that it can be called."""
+    async def _require_open_ports(self, workers_each: int | None) -> None:
+        """Calls this many workers on each machine, or all. Joining shows only that they get out."""
 
         async def call(machine: str, worker: str) -> None:
             try:
@@ -166,7 +166,8 @@ class DaskCluster:
 
         # The workers of a cluster that runs already may be busy with someone else's work.
         seconds = ports.ANSWER_SECONDS if self._launch else self.lease / 2
-        await asyncio.gather(*(call(name, x) for name, each in self.machines.items() for x in each))
+        used = ((name, x) for name, each in self.machines.items() for x in each[:workers_each])
+        await asyncio.gather(*(call(name, worker) for name, worker in used))
 
     async def _call(
         self, machine: str, function: Callable[..., Any], arguments: Sequence[Any], is_quick: bool

@@ -24,7 +24,7 @@ PROGRAMS = {
     "ovsdb-tool": "openvswitch-switch",
 }
 EXTRAS = {
-    "nft": ("nftables", "loss without netem, and probes' priority under install_routes"),
+    "nft": ("nftables", "several machines, loss without netem, and priority under install_routes"),
     "ping": ("iputils-ping", "ping checks"),
     "traceroute": ("traceroute", "the tutorial"),
     "iperf": ("iperf", "iperf at the prompt"),
