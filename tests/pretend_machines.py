@@ -8,31 +8,25 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
 import tempfile
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from unittest.mock import patch
 
-from labs import eventually
+from labs import emptying, eventually
 
 from roundtable.launching.doctor import search_path
 from roundtable.machine.namespace import Namespace, run
 
 SSHD = shutil.which("sshd", path=search_path())
-BOOT = """
-set -e
-mount -t tmpfs -o mode=755 none /run
-cp -p "$1/host" "$1/user.pub" /run
+BOOT = f"""
+cd "$1"
+{emptying("/run", "/tmp")}
+chmod 755 /run
+cp -p host user.pub /run
+cd /
 mkdir /run/sshd
-sshd=$2 forwarding=$3; shift 3
-mkdir /run/tmp
-mount -t tmpfs none /run/tmp
-for folder; do
-    mkdir -p "/run$folder"
-    mount --rbind "$folder" "/run$folder"
-done
-mount --move /run/tmp /tmp
+sshd=$2 forwarding=$3
 echo; read -r go || :
 exec "$sshd" -D -e -f /dev/null -h /run/host -oAuthorizedKeysFile=/run/user.pub -oStrictModes=no \\
     -oPermitRootLogin=prohibit-password -oLogLevel=ERROR -oPidFile=none -oMaxStartups=100 \\
@@ -48,9 +42,6 @@ RemoteForward 8080 127.0.0.1:80
 ExitOnForwardFailure yes
 """
 """Settings of ssh that a lab must override. Even a user who accepts any host key has it checked."""
-_NEEDED = Path(__file__).parents[1], sys.prefix, sys.base_prefix
-KEPT_FROM_TMP = sorted({str(x) for x in _NEEDED if Path(x).is_relative_to("/tmp")})
-"""The checkout and its Python, if a machine's own /tmp would hide them."""
 
 
 def obstacle():
@@ -70,7 +61,7 @@ class Machine:
         own = "--net", "--mount", "--uts", "--pid", "--fork", "--kill-child", "--mount-proc"
         clock = ("--time", f"--monotonic={100_000 * number}") if has_clock else ()
         forwarding = "no" if name == "c" else "yes"
-        boot = "sh", "-c", BOOT, "sh", keys, SSHD, forwarding, *KEPT_FROM_TMP
+        boot = "sh", "-c", BOOT, "sh", keys, SSHD, forwarding
         command = "setpriv", "--pdeathsig=KILL", "unshare", *own, *clock, *boot
         self._process = subprocess.Popen(
             command, stdin=-1, stdout=-1, cwd="/", env={"PATH": search_path()}
