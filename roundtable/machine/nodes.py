@@ -79,10 +79,12 @@ class EmulatedNode:
         for namespace in self._held.values():
             # A query in another thread may still be using a namespace when its node is removed.
             weakref.finalize(namespace, os.close, namespace.descriptor)
-        self.network, self.uts = self._held["net"], self._held["uts"]
+        self.network = self._held["net"]
         self.paths = {kind: namespace.path for kind, namespace in self._held.items()}
         """The paths of its namespaces, by kind."""
         with self.network.entered():
+            self.devices_inode = os.stat("/proc/thread-self/net/dev").st_ino
+            """Each network namespace has a file of its own that lists its devices."""
             is_router = node < plan.n
             sysctl(_sysctls(1) | flow_hashing(plan.agent_ids[node]) if is_router else _sysctls(0))
 
@@ -90,7 +92,7 @@ class EmulatedNode:
         """Kills every process of the lab that runs on this node, whoever has started it."""
         deadline = time.monotonic() + _DYING_SECONDS
         while time.monotonic() < deadline and (
-            pids := _processes_in([self.network], "net") | _processes_in([self.uts], "uts")
+            pids := _processes_on([self], "net") | _processes_on([self], "uts")
         ):
             _send_to_all(pids, signal.SIGKILL)
             time.sleep(0.002)
@@ -104,10 +106,10 @@ def end_programs(nodes: Collection[EmulatedNode]) -> None:
 
     They are known by the node's host name. An agent shares only the node's network.
     """
-    namespaces, shells = [node.uts for node in nodes], {node.shell.pid for node in nodes}
+    shells = {node.shell.pid for node in nodes}
 
     def programs() -> set[int]:
-        return _processes_in(namespaces, "uts") - shells
+        return _processes_on(nodes, "uts") - shells
 
     if nodes and (pids := programs()):
         _send_to_all(pids, signal.SIGTERM)
@@ -116,12 +118,18 @@ def end_programs(nodes: Collection[EmulatedNode]) -> None:
             time.sleep(0.01)
 
 
-def _processes_in(namespaces: Iterable[Namespace], kind: str) -> set[int]:
+def _processes_on(nodes: Collection[EmulatedNode], kind: str) -> set[int]:
     """The lab has a /proc of its own, which lists no process outside it."""
-    inodes, found = {os.fstat(each.descriptor).st_ino for each in namespaces}, set()
+    inodes, found = {os.stat(node.paths[kind]).st_ino for node in nodes}, set()
+    devices = {node.devices_inode for node in nodes}
     for pid in filter(str.isdigit, os.listdir("/proc")):
         with suppress(OSError):
-            if os.stat(f"/proc/{pid}/ns/{kind}").st_ino in inodes:
+            try:
+                is_here = os.stat(f"/proc/{pid}/ns/{kind}").st_ino in inodes
+            except PermissionError:
+                # Without sudo, `exec` runs in the user namespace above ours, which hides its links.
+                is_here = os.stat(f"/proc/{pid}/net/dev").st_ino in devices
+            if is_here:
                 found.add(int(pid))
     return found
 
