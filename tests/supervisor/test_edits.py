@@ -115,7 +115,7 @@ def test_a_new_node_has_its_name_and_a_removed_one_takes_its_processes_along():
         with lab.popen("pc", sleep, stdout=subprocess.PIPE) as sleeper:
             sleeper.stdout.readline()
             lab.node_remove("pc")
-            assert sleeper.wait(10) == 128 + signal.SIGKILL
+            assert sleeper.wait(10) == 128 + signal.SIGTERM
         lab.node_remove("New York")
         assert lab.exec("0", ["getent", "hosts", "pc"]).returncode == 2
         assert set(interfaces(lab, "2")) == {"lo", "eth0", "eth1", "rt-control"}
