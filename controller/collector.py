@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from controller.conductor import Fault, Send
 from router_agent.session import timing
-from router_agent.wire.frames import CHUNKS_PER_FETCH, WITH_DIGEST, Chunk, Fetch
+from router_agent.wire.frames import CHUNKS_PER_FETCH, SUMMARY, Chunk, Fetch
 
 SWITCH_QUEUE = 512
 """The most packet-ins that Open vSwitch will hold."""
@@ -41,7 +41,7 @@ class Collector:
         request: int,
         send: Send,
         now: float,
-        form: int = WITH_DIGEST,
+        form: int = SUMMARY,
     ) -> None:
         self._form = form
         self._n, self.epoch, self._request, self._send = agents[-1] + 1, epoch, request, send

@@ -134,7 +134,7 @@ class Rounds:
             return self.conductor.epoch
 
     def collect(
-        self, revision: int, delay: float = 0.0, form: int = frames.WITH_DIGEST
+        self, revision: int, delay: float = 0.0, form: int = frames.SUMMARY
     ) -> tuple[int, float, list[bytes]]:
         """Waits for a finished epoch. Returns its number, its end and its snapshots.
 

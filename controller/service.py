@@ -11,7 +11,6 @@ from roundtable.common.errors import LabError
 from roundtable.messages.controller import (
     AwaitEpoch,
     ControllerRequest,
-    EpochState,
     GetEpoch,
     Hold,
     Judge,
@@ -21,7 +20,7 @@ from roundtable.messages.controller import (
 from roundtable.messages.envelope import Answer
 from roundtable.plan.model import Plan
 from router_agent.session import timing
-from router_agent.wire.frames import LEFT_ON_HOST, NOBODY, WHOLE, WITH_DIGEST
+from router_agent.wire.frames import NOBODY, SUMMARY, WHOLE
 
 if TYPE_CHECKING:
     from controller.verifier import Verifier
@@ -44,9 +43,7 @@ class ControllerService:
     def answer(self, request: ControllerRequest) -> Answer[Any]:
         match request:
             case GetEpoch():
-                conductor = self._rounds.conductor
-                is_finished = conductor.finished_at is not None
-                return request.answer(EpochState(conductor.epoch, is_finished))
+                return request.answer(self._rounds.conductor.epoch)
             case AwaitEpoch(other_than):
                 return request.answer(self._rounds.await_other_than(other_than))
             case Hold(revision):
@@ -58,18 +55,18 @@ class ControllerService:
                 self._rounds.resume(request.resume)
                 return request.answer(self._judge(request))
 
-    def _judge(self, request: Judge) -> Judgement | None:
-        """Judges by the kernels' digests if it can, and otherwise by their whole tables."""
+    def _judge(self, request: Judge) -> Judgement:
+        """Judges by the agents' summaries if it can, and otherwise by their whole tables."""
         revision, plan, settings = request.resume.revision, request.plan, request.settings
         delay = max((link.delay or 0.0 for link in plan.topology.links), default=0.0)
-        record, form = None, LEFT_ON_HOST if plan.machines else WITH_DIGEST
+        record, form = None, SUMMARY
         while record is None:
             try:
                 epoch, end, snapshots = self._rounds.collect(revision, delay, form)
             except Stuck as stuck:
                 raise LabError(_describe(plan, stuck.fault)) from None
             except Superseded:
-                return None
+                raise LabError("the network has changed again") from None
             with self._verifying:
                 record, form = self._verifier.verify(plan, settings, snapshots), WHOLE
         record.counters = dict(Counter(record.counters) + self._rounds.counters)

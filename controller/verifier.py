@@ -4,48 +4,51 @@ import logging
 from collections.abc import Iterator, Sequence
 
 from roundtable.common.text import quoted
-from roundtable.plan.model import Plan
+from roundtable.plan.model import NOTHING, Plan
 from roundtable.results import totals
 from roundtable.results.record import Record
-from roundtable.results.tables import Tables
-from roundtable.verification.routers import NeedsWholeTables, RouterJudge
+from roundtable.results.tables import RoutingTable, Tables, by_agent, by_router
+from roundtable.verification.comparison import problems, right_routes
+from roundtable.verification.reference import Reference
 from router_agent.wire.settings import Settings
-from router_agent.wire.snapshot import Snapshot
+from router_agent.wire.snapshot import Snapshot, fingerprint
 
 logger = logging.getLogger(__name__)
 
 
 class Verifier:
-    """The controller's part in each verdict."""
+    """The judge of what the agents have computed, in one epoch after another."""
 
     def __init__(self) -> None:
-        self._routers = RouterJudge()
+        self._reference, self._plan = Reference(), NOTHING
+        self._fingerprints: list[str] = []
+        """Those of the right routes in that plan, by router."""
 
     def verify(self, plan: Plan, settings: Settings, encoded: Sequence[bytes]) -> Record | None:
-        """Returns None if a digest does not settle the matter, so that whole tables are needed.
+        """Returns a record without tables, which stay on the routers' machines.
 
-        On several machines the snapshots come without tables, which each machine judges itself.
+        It returns None if summaries show that something is wrong. Whole snapshots then show what.
         """
-        snapshots: list[Snapshot] = []
-
-        def with_routes() -> Iterator[tuple[int, Snapshot]]:
-            for router, data in enumerate(encoded):
-                snapshots.append(snapshot := Snapshot.decode(data))
-                if snapshot.routes is not None:
-                    yield router, snapshot
-            totals.raise_failure(plan, [snapshot.account for snapshot in snapshots])
-
-        try:
-            tables, wrong = self._routers.judge(plan, settings, with_routes())
-        except NeedsWholeTables as reason:
-            logger.info("%s", reason)
+        snapshots = list(map(Snapshot.decode, encoded))
+        totals.raise_failure(plan, [snapshot.account for snapshot in snapshots])
+        found = list(_unheard_neighbours(plan, snapshots))
+        whole = [RoutingTable(by_router(plan, x.routes)) for x in snapshots if x.routes]
+        if whole:
+            wrong = problems(plan, dict(enumerate(whole)), self._reference.labels(plan))
+            found += totals.first_problems(wrong)
+        elif [snapshot.fingerprint for snapshot in snapshots] != self._right_fingerprints(plan):
+            logger.info("some routes are not as they should be, so all are fetched")
             return None
-        found = _unheard_neighbours(plan, snapshots)
-        record = totals.assemble(
-            "lab", Tables(plan, [*tables.values()]), settings, snapshots, found
-        )
-        record.problems += wrong
+        record = totals.assemble("lab", Tables(plan, []), settings, snapshots, found)
+        record.routes.plan = NOTHING  # The supervisor has it, and it is slow to send.
         return record
+
+    def _right_fingerprints(self, plan: Plan) -> list[str]:
+        if plan != self._plan:
+            right = right_routes(plan, self._reference.labels(plan))
+            self._fingerprints = [fingerprint(by_agent(plan, routes)) for routes in right]
+            self._plan = plan
+        return self._fingerprints
 
 
 def _unheard_neighbours(plan: Plan, snapshots: Sequence[Snapshot]) -> Iterator[str]:

@@ -116,6 +116,9 @@ class MemoryHost:
     def pin_neighbours(self, neighbours):
         pass
 
+    def leave_snapshot(self, encoded):
+        pass
+
     def stop_watching(self):
         self.is_watched = False
 

@@ -7,7 +7,7 @@ from roundtable.api.connection import Connection
 from roundtable.common.errors import RoundtableError
 from roundtable.common.progress import Progress
 from roundtable.common.text import count
-from roundtable.messages.large_requests import AwaitAftermath, Rehearse, StartChange
+from roundtable.messages.large_requests import AwaitOutcome, Rehearse, StartChange
 from roundtable.results.playback import PlayedEvent, Timing, played
 from roundtable.topology.changes import Event, describe_change
 
@@ -29,9 +29,9 @@ def play(
             done = f"the play has stopped after {count(len(answers), 'event')}"
             raise type(error)(f"{which}: {error}\n{done}") from None
 
-    aftermaths = [*(answer.before for answer in answers[1:]), connection.call(AwaitAftermath())]
+    outcomes = [*(answer.before for answer in answers[1:]), connection.call(AwaitOutcome())]
     timings = []
-    for (at, change), answer, (end, verified) in zip(events, answers, aftermaths, strict=True):
+    for (at, change), answer, (end, verified) in zip(events, answers, outcomes, strict=True):
         routed_at = None if end is None else end - zero
         timings.append(
             Timing(at, describe_change(change), answer.made_at - zero, routed_at, verified)

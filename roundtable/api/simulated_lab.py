@@ -6,16 +6,13 @@ from roundtable.api.base_lab import BaseLab, require_verified
 from roundtable.api.options import Options, Source, read_options
 from roundtable.api.result import Result
 from roundtable.common.progress import Progress
-from roundtable.plan import memory
 from roundtable.plan.building import plan_to_run
-from roundtable.plan.changing import after, rehearsed
 from roundtable.plan.diff import Diff
 from roundtable.plan.differences import Difference, differences
-from roundtable.plan.model import Plan
 from roundtable.results import lookup
 from roundtable.results.playback import PlayedEvent
 from roundtable.results.routes import MAX_PATHS, Paths, Route
-from roundtable.simulation.engine import refuse_negative_cycle
+from roundtable.simulation.refusals import plan_after, rehearsed
 from roundtable.simulation.simulator import Simulation
 from roundtable.topology import Topology, load
 from roundtable.topology.changes import Change, Event, describe_change
@@ -88,14 +85,14 @@ class SimulatedLab(BaseLab):
 
     def _compare(self, topology: Topology) -> list[Difference]:
         plan = self._result.routes.plan
-        return differences(Diff(plan, self._plan_after(plan, topology)))
+        return differences(Diff(plan, plan_after(plan, topology)))
 
     def _play(
         self, events: tuple[Event, ...] | None, progress: Progress | None
     ) -> list[PlayedEvent]:
         """The simulator has no clock. It meets each event in full, and waits for none."""
         chosen, reports = self._events if events is None else events, []
-        for at, change in rehearsed(chosen, self._result.routes.plan, self._plan_after):
+        for at, change in rehearsed(chosen, self._result.routes.plan, plan_after):
             words, result = describe_change(change), self._make(change)
             seconds = result.seconds["converge"]
             reports.append(PlayedEvent(at, words, 0.0, seconds, False, result.verified))
@@ -103,16 +100,9 @@ class SimulatedLab(BaseLab):
                 progress(f"event {len(reports):,} of {len(chosen):,}, at {at:g} s: {words}")
         return reports
 
-    def _plan_after(self, plan: Plan, change: Change | Topology) -> Plan:
-        new = after(plan, change)
-        if new.n > plan.n:
-            memory.require_room(new.topology, lab=False, running=self.topology)
-        refuse_negative_cycle(new)
-        return new
-
     def _make(self, change: Change | Topology) -> Result:
         old, simulation = self._result.routes.plan, self._simulation
-        work = Diff(old, self._plan_after(old, change))
+        work = Diff(old, plan_after(old, change))
         if work.needs_epoch(change):
             record = simulation.solve(work.new, afresh=work.is_too_much_to_repair(change))
         else:

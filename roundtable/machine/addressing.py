@@ -66,7 +66,9 @@ def stale_neighbours(diff: Diff) -> Iterator[tuple[int, list[tuple[str, str]]]]:
 
 def _add(address: str, interface: str) -> str:
     """`broadcast +` gives the subnet's broadcast address, unless it is too small to have one."""
-    return f"address add {address} dev {interface} {'nodad' if ':' in address else 'broadcast +'}"
+    return (
+        f"address replace {address} dev {interface} {'nodad' if ':' in address else 'broadcast +'}"
+    )
 
 
 def _for_prefixes(plan: Plan, node: int, answering: Mapping[Prefix, str]) -> set[tuple[str, str]]:

@@ -3,6 +3,7 @@
 import signal
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from roundtable.machine.children import Child
@@ -83,4 +84,5 @@ class Agents:
 
     def _link_namespaces(self, routers: Mapping[int, Namespace]) -> None:
         for id, router in routers.items():
-            (self._folder / f"{id}.net").symlink_to(router.path)
+            with suppress(FileExistsError):
+                (self._folder / f"{id}.net").symlink_to(router.path)

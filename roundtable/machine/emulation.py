@@ -48,6 +48,8 @@ class Emulation:
         self._here, self._bridges = tunnels.here if tunnels else 0, Bridges(tunnels)
         self._held_down: set[int] = set()
         """The numbers of the links that are kept without carrier."""
+        self._removed: set[int] = set()
+        """The numbers of the cables that are gone. Others may have their interfaces' names now."""
         self.prepare(Diff(NOTHING, plan), is_up=True)
 
     def prepare(self, diff: Diff, is_up: bool = False) -> None:
@@ -86,12 +88,15 @@ class Emulation:
         self._bridges.trim(diff.old)
 
     def commit(self, diff: Diff) -> None:
+        """If this fails, it can be called again, even after other changes."""
         old, new = diff.old, diff.new
         before, after = old.topology.cables, new.topology.cables
         # Their programs end first, while their peers can still be told that connections close.
         self._end_nodes(old, diff.nodes_removed)
-        self._shape((old, cable, before[cable], None) for cable in diff.cables_removed)
-        self._remove_cables(old, self._ours(old, diff.cables_removed))
+        removing = [x for x in diff.cables_removed if self._is_left(old, x)]
+        self._shape((old, cable, before[cable], None) for cable in removing)
+        self._remove_cables(old, self._ours(old, removing))
+        self._removed.update(old.cable_numbers[cable] for cable in removing)
         self._forget_nodes(old, diff.nodes_removed)
         self._bridges.trim(new)
         self._configure(new, addressing.for_what_stays(diff))
@@ -119,6 +124,11 @@ class Emulation:
 
     def _has(self, plan: Plan, node: int) -> bool:
         return plan.nodes[node].machine == self._here
+
+    def _is_left(self, plan: Plan, cable: int) -> bool:
+        ours = (plan.topology.all_names[x] for x, _ in plan.plugs[cable] if self._has(plan, x))
+        has_its_nodes = all(name in self.namespaces for name in ours)
+        return has_its_nodes and plan.cable_numbers[cable] not in self._removed
 
     def _ours(self, plan: Plan, cables: Iterable[int]) -> list[int]:
         """Returns the cables that have a node on this machine."""

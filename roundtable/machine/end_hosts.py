@@ -50,6 +50,7 @@ class EndHosts:
         self.lock = threading.RLock()
         """While a thread holds this, no host's routes are half installed."""
         self._reaches: Sequence[Reach] = ()
+        """Empty until a verdict has been reached on a plan with hosts."""
         self._routers: Sequence[str] = ()
         """The names of the routers that those tables are from."""
         self._installed: dict[int, object] = {}
@@ -60,7 +61,7 @@ class EndHosts:
     def follow_cables(self, plan: Plan) -> None:
         """Moves hosts away from dead cables at once, before the routers have new tables."""
         with self.lock:
-            if plan.topology.names == self._routers:
+            if self._reaches and plan.topology.names == self._routers:
                 self._install(plan)
 
     def judge(self, plan: Plan, reaches: Sequence[Reach]) -> HostFindings:

@@ -1,22 +1,20 @@
-"""One machine's part in the verdicts of a lab that has several: it judges its own routers.
+"""One machine's part in each verdict: it audits its own routers' kernels, and keeps their tables.
 
-Their tables then stay here, so that no process has to hold those of all routers.
+So no process has to hold the tables of all routers, however many machines a lab has.
 """
 
 from collections.abc import Iterable
-from functools import partial
 
 from roundtable.common.errors import LabError
 from roundtable.machine.machine import Machine
 from roundtable.messages.forms import PackedTable
-from roundtable.messages.worker import JudgeRouters, RouterFindings
+from roundtable.messages.worker import AuditRouters, RouterFindings
 from roundtable.plan.configuration import agent_config
 from roundtable.plan.model import Plan
-from roundtable.results.tables import Reach, RoutingTable
-from roundtable.verification.audit import audit, ifindexes_of
-from roundtable.verification.routers import RouterJudge
+from roundtable.results.tables import Reach, RoutingTable, by_router
+from roundtable.verification.audit import audit, audit_digest, ifindexes_of
 from roundtable.verification.sampling import RouterSample
-from router_agent.wire.routes import KernelRoute
+from router_agent.protocol.routing import Routes
 from router_agent.wire.settings import Settings
 from router_agent.wire.snapshot import Snapshot
 
@@ -25,20 +23,34 @@ class KeptTables:
     """The tables of this machine's routers at the last few verdicts, by each verdict's number."""
 
     def __init__(self, machine: Machine, settings: Settings) -> None:
-        self._machine, self._settings, self._judge = machine, settings, RouterJudge()
+        self._machine, self._settings = machine, settings
         self._kept: dict[int, tuple[Plan, dict[int, RoutingTable]]] = {}
 
-    def judge(
-        self, request: JudgeRouters, snapshots: Iterable[tuple[int, Snapshot]]
+    def audit(
+        self, request: AuditRouters, snapshots: Iterable[tuple[int, Snapshot]]
     ) -> RouterFindings:
-        plan, seed = request.plan, self._settings.seed
+        """A kernel is read again only if the digest in its snapshot does not settle the matter."""
+        plan, tables, found = request.plan, {}, RouterFindings([], [], {}, {})
         self._kept = {x: kept for x, kept in self._kept.items() if x in request.still_wanted}
-        read_kernel = partial(self._read_kernel, plan)
-        tables, problems = self._judge.judge(plan, self._settings, snapshots, read_kernel)
+        for router, snapshot in snapshots:
+            assert snapshot.routes is not None
+            config = agent_config(plan, router, self._settings)
+            computed, kernel = by_router(plan, snapshot.routes), snapshot.kernel
+            table = audit_digest(
+                plan, config, computed, kernel, snapshot.ifindexes, snapshot.digest
+            )
+            table = tables[router] = table or self._read(plan, router, computed)
+            if table.differences:
+                found.differing.append(router)
+            for route in snapshot.refused[:1]:
+                found.refusals.append(
+                    f"the kernel of {plan.name(router)} refused the route to {route}"
+                )
+            found.samples[router] = RouterSample.of(router, table, self._settings.seed)
+            if plan.hosts:
+                found.reaches[router] = Reach.of(table)
         self._kept[request.number] = plan, tables
-        samples = {router: RouterSample.of(router, table, seed) for router, table in tables.items()}
-        reaches = {router: Reach.of(table) for router, table in tables.items() if plan.hosts}
-        return RouterFindings(problems, samples, reaches)
+        return found
 
     def packed(self, number: int, routers: Iterable[int]) -> dict[int, PackedTable]:
         _, tables = self._under(number)
@@ -46,18 +58,14 @@ class KeptTables:
 
     def have_kernels_changed(self, number: int) -> bool:
         plan, tables = self._under(number)
-
-        def now(router: int) -> RoutingTable:
-            config = agent_config(plan, router, self._settings)
-            return audit(plan, config, tables[router].computed, *self._read_kernel(plan, router))
-
-        return any(now(router) != table for router, table in tables.items())
+        return any(self._read(plan, x, table.computed) != table for x, table in tables.items())
 
     def _under(self, number: int) -> tuple[Plan, dict[int, RoutingTable]]:
         if (kept := self._kept.get(number)) is None:
             raise LabError("the lab has since reached other verdicts, and has dropped those tables")
         return kept
 
-    def _read_kernel(self, plan: Plan, router: int) -> tuple[list[KernelRoute], list[int]]:
+    def _read(self, plan: Plan, router: int, computed: Routes) -> RoutingTable:
         routes, indexes = self._machine.read_kernel(plan.topology.names[router])
-        return routes, ifindexes_of(plan, router, indexes)
+        config = agent_config(plan, router, self._settings)
+        return audit(plan, config, computed, routes, ifindexes_of(plan, router, indexes))

@@ -125,7 +125,8 @@ class Namespace:
 
     def set_link(self, interface: str, up: bool) -> None:
         for code in self._change_link(_SETLINK, interface, _UP if up else 0):
-            raise LabError(f"cannot change {interface}: {os.strerror(code)}")
+            if up or code != errno.ENODEV:  # One that has been deleted is as good as down.
+                raise LabError(f"cannot change {interface}: {os.strerror(code)}")
 
     def delete_link(self, interface: str) -> None:
         """Deletes an interface, if it is there."""

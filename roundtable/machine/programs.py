@@ -99,23 +99,23 @@ class Programs:
         """Starts these nodes' programs, and returns once the ports are open, or raises LabError.
 
         The nodes that wait for a port go first, so that other nodes' programs find them ready.
+        After a failure, another call starts only what this one did not get to.
         """
         self._new_failures.clear()
+        nodes = [node for node in nodes if self._remaining(node)]
         servers = [node for node in nodes if node.wait_for_port]
         self._start_all(servers)
         deadline = time.monotonic() + _PORT_TIMEOUT
         for node in servers:
             while closed := sorted({*node.wait_for_port} - _open_ports(namespaces[node.name])):
-                self._raise_failures()
                 last, port = self._by_node[node.name][-1], closed[0]
                 # A daemon leaves its parent behind before it opens its port, so it gets a while.
                 ends = [program.ended_at for program in self._by_node[node.name]]
                 if time.monotonic() > max(ends) + _DAEMON_TIMEOUT:
-                    raise LabError(last.describe(f"has ended, and nothing has opened port {port}"))
-                if time.monotonic() > deadline:
-                    raise LabError(
-                        last.describe(f"has not opened port {port} in {_PORT_TIMEOUT} s")
-                    )
+                    self._fail(last, f"has ended, and nothing has opened port {port}")
+                elif time.monotonic() > deadline:
+                    self._fail(last, f"has not opened port {port} in {_PORT_TIMEOUT} s")
+                self._raise_failures()
                 time.sleep(_POLLING_SECONDS)
         self._await_end(self._start_all([node for node in nodes if not node.wait_for_port]))
 
@@ -126,10 +126,15 @@ class Programs:
             if program.failure in self._failures:
                 self._failures.remove(program.failure)
 
+    def _remaining(self, node: Node | Host) -> Sequence[Command]:
+        """Returns the commands that a node has yet to start. None follow one that has failed."""
+        started = self._by_node.get(node.name, [])
+        return () if any(program.failure for program in started) else node.start[len(started) :]
+
     def _start_all(self, nodes: Sequence[Node | Host]) -> list[_Program]:
         """Starts each node's programs in their order. Returns the ones that were started last."""
         started: list[_Program] = []
-        for commands in zip_longest(*(node.start for node in nodes)):
+        for commands in zip_longest(*map(self._remaining, nodes)):
             self._await_end(started)
             both = zip(nodes, commands, strict=True)
             started = [self._start(node.name, command) for node, command in both if command]
@@ -179,10 +184,14 @@ class Programs:
         what = f"ended with status {status}" if status >= 0 else f"was ended by signal {-status}"
         logger.info("%s", program.describe(what).partition("\n")[0])
         if status and not program.is_dismissed:
+            self._fail(program, what)
+        program.ended_at = time.monotonic()
+
+    def _fail(self, program: _Program, what: str) -> None:
+        if not program.failure:
             program.failure = program.describe(what)
             self._failures.append(program.failure)
-            self._new_failures.append(program.failure)
-        program.ended_at = time.monotonic()
+        self._new_failures.append(program.failure)
 
 
 def _open_ports(namespace: Namespace) -> set[int]:

@@ -5,9 +5,8 @@ first process of namespaces of its own, and the same requests reach it through D
 """
 
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, assert_never
+from typing import Any, assert_never
 
 from roundtable.common.errors import InputError, LabError
 from roundtable.machine.agents import Agents
@@ -15,6 +14,7 @@ from roundtable.machine.capture import Append
 from roundtable.machine.commands import Commands
 from roundtable.machine.controller_process import OPENFLOW_PORT, ControllerProcess
 from roundtable.machine.datagrams import ProbeSockets, queues_of
+from roundtable.machine.kept_tables import KeptTables
 from roundtable.machine.link_events import LinkEvents, make_audible
 from roundtable.machine.machine import AdoptedMachine, BuiltMachine, Machine
 from roundtable.machine.namespace import Namespace
@@ -28,9 +28,6 @@ from roundtable.plan.diff import Diff
 from roundtable.plan.model import Plan
 from router_agent.wire.settings import Settings
 
-if TYPE_CHECKING:
-    from roundtable.machine.kept_tables import KeptTables
-
 
 class Worker:
     """The nodes, agents and switch of one machine, and on the first machine the controller.
@@ -42,6 +39,7 @@ class Worker:
     _machine: Machine
     _settings: Settings
     _agents: Agents
+    _tables: KeptTables
 
     def __init__(
         self, folder: Path, captures: Append | None = None, underlay: Namespace | None = None
@@ -75,13 +73,14 @@ class Worker:
             case work.StartAgents(plan):
                 routers = self._machine.namespaces
                 self._agents = Agents(self._folder, plan, self._settings, routers, self._here)
+                self._tables = KeptTables(self._machine, self._settings)
                 if self._controller:
                     self._controller.await_start()
             case work.ConnectSwitch():
                 self._agents.switch.connect(self._controller_address, OPENFLOW_PORT)
             case work.StartPrograms(plan, nodes):
-                ours, settings_of = plan.nodes_on(self._here), plan.topology.all_nodes
-                self._machine.start_programs([settings_of[x] for x in sorted({*nodes} & {*ours})])
+                ours = (plan.topology.all_nodes[x] for x in plan.nodes_on(self._here))
+                self._machine.start_programs([node for node in ours if node.name in nodes])
 
             case work.Prepare(diff):
                 self._prepare(diff)
@@ -95,7 +94,7 @@ class Worker:
             case work.HoldDown(plan, cables):
                 self._built.hold_down(plan, cables)
             case work.NextLinkEvents():
-                # Only one thread asks for these.
+                # Only one of these is asked at a time.
                 if self._link_events is None:
                     self._link_events = LinkEvents(list(self._machine.namespaces.values()))
                 self._link_events.await_burst()
@@ -106,8 +105,8 @@ class Worker:
                 named = list(self._machine.namespaces.items())
                 return request.answer({name: each.count_bytes() for name, each in named})
 
-            case work.JudgeRouters(plan):
-                return request.answer(self._tables.judge(request, self._agents.snapshots(plan)))
+            case work.AuditRouters(plan):
+                return request.answer(self._tables.audit(request, self._agents.snapshots(plan)))
             case GetTables(number, routers):
                 return request.answer(self._tables.packed(number, routers))
             case work.HaveKernelsChanged(number):
@@ -220,10 +219,3 @@ class Worker:
     def _built(self) -> BuiltMachine:
         assert isinstance(self._machine, BuiltMachine)
         return self._machine
-
-    @cached_property
-    def _tables(self) -> "KeptTables":
-        # This loads networkx, which a lab on one machine needs only in its controller.
-        from roundtable.machine.kept_tables import KeptTables
-
-        return KeptTables(self._machine, self._settings)

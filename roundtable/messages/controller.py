@@ -8,13 +8,6 @@ from roundtable.results.record import Record
 from router_agent.wire.settings import Settings
 
 
-class EpochState(NamedTuple):
-    """The controller's current epoch."""
-
-    number: int
-    is_finished: bool
-
-
 class Judgement(NamedTuple):
     """The controller's verdict on one epoch."""
 
@@ -22,10 +15,11 @@ class Judgement(NamedTuple):
     finished_at: float
     """When the last agent had installed its routes, by the machine's monotonic clock."""
     record: Record
+    """It has no tables."""
 
 
-class GetEpoch(Request[EpochState], frozen=True):
-    """Asks which epoch is the current one."""
+class GetEpoch(Request[int], frozen=True):
+    """Asks for the number of the current epoch, which may not have ended."""
 
 
 class AwaitEpoch(Request[int], frozen=True):
@@ -58,11 +52,11 @@ class Resume(Request[None], frozen=True):
     """Whether so much has changed that the agents are not to repair their labels."""
 
 
-class Judge(Request[Judgement | None], frozen=True):
-    """Waits for an epoch on a revision to finish, and judges its tables.
+class Judge(Request[Judgement], frozen=True):
+    """Waits for an epoch on a revision to finish, and judges the routes that it computed.
 
-    The controller uses the plan only for that, and passes nothing of it on to any agent. The answer
-    is None if a later revision comes first.
+    The controller uses the plan only for that, and passes nothing of it on to any agent. It fails
+    if a later revision comes first.
     """
 
     resume: Resume

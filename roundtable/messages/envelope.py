@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from roundtable.common import errors
 
-VERSION = 5
+VERSION = 6
 """Raise this whenever any message changes, and update the checksum in the messages' tests."""
 
 R = TypeVar("R")

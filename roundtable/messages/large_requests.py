@@ -68,7 +68,7 @@ class Rehearse(Request[list[Event]], frozen=True):
     """None stands for those of the lab's own topology."""
 
 
-class Aftermath(NamedTuple):
+class ChangeOutcome(NamedTuple):
     """What has become of a change so far. Its time is by the machine's monotonic clock."""
 
     routed_at: float | None
@@ -81,7 +81,7 @@ class Started(NamedTuple):
     """A change has been made, and the agents are meeting it."""
 
     made_at: float
-    before: Aftermath
+    before: ChangeOutcome
     """What had become of the change before this one."""
 
 
@@ -91,7 +91,7 @@ class StartChange(Request[Started], frozen=True):
     change: Change
 
 
-class AwaitAftermath(Request[Aftermath], frozen=True):
+class AwaitOutcome(Request[ChangeOutcome], frozen=True):
     """Waits for the verdict on the last change."""
 
 
@@ -122,7 +122,7 @@ LargeRequest: TypeAlias = (
     | Compare
     | Rehearse
     | StartChange
-    | AwaitAftermath
+    | AwaitOutcome
     | Verify
     | GetResult
     | GetTables

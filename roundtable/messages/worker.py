@@ -67,10 +67,10 @@ class ConnectSwitch(Request[None], frozen=True):
 
 
 class StartPrograms(Request[None], frozen=True):
-    """Starts the programs of these nodes, and waits for their ports."""
+    """Starts the programs that these nodes have yet to start, and waits for their ports."""
 
     plan: Plan
-    nodes: list[int]
+    nodes: list[str]
 
 
 # Changing.
@@ -89,7 +89,7 @@ class Discard(Request[None], frozen=True):
 
 
 class Commit(Request[None], frozen=True):
-    """Does the rest of the work that `Prepare` began."""
+    """Does the rest of the work that `Prepare` began. It can be repeated, if it fails."""
 
     diff: Diff
 
@@ -137,16 +137,19 @@ class CountBytes(Request[dict[str, dict[str, tuple[int, int]]]], frozen=True):
 
 
 class RouterFindings(NamedTuple):
-    """One machine's verdict on its routers, and the little that others need of their tables."""
+    """One machine's audit of its routers, and the little that others need of their tables."""
 
-    problems: list[str]
+    differing: list[int]
+    """The routers whose kernels do not hold what their agents computed."""
+    refusals: list[str]
+    """What kernels said of routes that they would not take."""
     samples: dict[int, RouterSample]
     reaches: dict[int, Reach]
     """Empty if the lab has no hosts."""
 
 
-class JudgeRouters(Request[RouterFindings], frozen=True):
-    """Judges the snapshots that the agents have left, and keeps their tables under a number."""
+class AuditRouters(Request[RouterFindings], frozen=True):
+    """Audits the snapshots that the agents have left, and keeps their tables under a number."""
 
     plan: Plan
     number: int
@@ -274,7 +277,7 @@ WorkerRequest: TypeAlias = (
     Join | TryTunnel | BuildNodes | AdoptNodes | StartAgents | ConnectSwitch | StartPrograms
     | Prepare | Discard | Commit
     | FindCables | HoldDown | NextLinkEvents | AwaitLinkEventsHandled | CountBytes
-    | JudgeRouters | GetTables | HaveKernelsChanged | JudgeHosts | FollowCables | ReadKernel
+    | AuditRouters | GetTables | HaveKernelsChanged | JudgeHosts | FollowCables | ReadKernel
     | FindAdditions
     | ExpectProbes | SendProbes | EndProbes | FindQueues
     | GetWarnings | GetNamespaces | ListHosts | CommandRequest | ControllerRequest

@@ -1,21 +1,17 @@
 """The plan that follows from a change to a running network, or from a new topology for it."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from roundtable.common.errors import InputError
 from roundtable.plan.addresses import refuse_unroutable
 from roundtable.plan.building import make_plan, refuse_too_many_routers
 from roundtable.plan.model import Plan
 from roundtable.plan.placement import with_new_nodes_placed
 from roundtable.topology.changes import (
     Change,
-    Event,
     SetCost,
     SetLink,
     SetNode,
     Shape,
-    describe_change,
 )
 from roundtable.topology.editing import cables_between, edited
 from roundtable.topology.model import Topology
@@ -43,20 +39,3 @@ def after(plan: Plan, change: Change | Topology) -> Plan:
     new = make_plan(topology, plan)
     refuse_unroutable(new)
     return with_new_nodes_placed(new, plan) if plan.machines else new
-
-
-def rehearsed(
-    events: Iterable[Event], plan: Plan, plan_after: Callable[[Plan, Change], Plan]
-) -> list[Event]:
-    """Returns events in the order of their times, unless `plan_after` refuses one in its turn."""
-    in_order = sorted(events, key=lambda event: event.at)
-    if not in_order:
-        raise InputError("the lab's topology has no events; name a file that has some")
-    for at, change in in_order:
-        try:
-            plan = plan_after(plan, change)
-        except InputError as error:
-            raise type(error)(
-                f"the event at {at:g} s, {describe_change(change)}: {error}"
-            ) from None
-    return in_order

@@ -63,6 +63,18 @@ def by_router(plan: Plan, routes: Routes) -> Routes:
     )
 
 
+def by_agent(plan: Plan, routes: Routes) -> Routes:
+    """Does the opposite of `by_router`. Nobody has a route to an agent id that is vacant."""
+    if plan.protocol_n == plan.n:
+        return routes
+    routers = list(map(plan.router_of.get, range(plan.protocol_n)))
+    return Routes(
+        [INFINITY if router is None else routes.labels[router] for router in routers],
+        [0 if router is None else routes.ports[router] for router in routers],
+        {prefix: plan.agent_ids[router] for prefix, router in routes.owners.items()},
+    )
+
+
 class HostRoute(NamedTuple):
     """A route of an end host."""
 

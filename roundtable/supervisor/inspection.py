@@ -8,48 +8,66 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
-from roundtable.common.errors import LabError
+from roundtable.common.errors import LabError, RoundtableError
 from roundtable.common.on_demand import OnDemand
+from roundtable.common.text import quoted
+from roundtable.machine.end_hosts import crowded_lans
+from roundtable.messages import worker as work
+from roundtable.messages.controller import GetEpoch
 from roundtable.messages.small_requests import CableState, LabState
-from roundtable.messages.worker import CountBytes, HaveKernelsChanged, ReadKernel
 from roundtable.plan.configuration import agent_config
+from roundtable.plan.model import End, Plan
+from roundtable.plan.placement import lowered_mtus
 from roundtable.results import lookup
 from roundtable.results.gateways import Gateways
 from roundtable.results.record import Record
-from roundtable.results.tables import HostTable, RoutingTable, Tables
-from roundtable.supervisor.running import RunningLab
+from roundtable.results.tables import HostTable, Reach, RoutingTable, Tables
+from roundtable.supervisor import events as ev
+from roundtable.supervisor.driver import Driver
 from roundtable.supervisor.workers import gather
 from roundtable.verification.audit import audit, ifindexes_of
 from roundtable.verification.hosts import audit_host
+from router_agent.protocol.labels import INFINITY
+from router_agent.protocol.next_hops import bits
+from router_agent.protocol.routing import Routes
 from router_agent.wire.routes import KernelRoute
 
 
-def state(lab: RunningLab) -> LabState:
-    plan, (condition, problems) = lab.plan, lab.state()
-    with suppress(LabError):
-        lab.refresh_warnings()
-    topology, shares = plan.topology, Counter(node.machine for node in plan.nodes)
+def state(lab: Driver) -> LabState:
+    trouble = _ask_for_epoch(lab)
+    status: ev.Status = lab.ask(ev.StatusRequest())
+    plan, topology = status.plan, status.plan.topology
+    shares = Counter(node.machine for node in plan.nodes)
     down_links = (topology.cables[link] for link in sorted(plan.down_links))
+    owed = [f"the programs of {quoted(x)} have yet to start" for x in status.owed_programs]
     return LabState(
-        state=condition,
-        problems=problems,
+        state="failed" if trouble else status.state,
+        problems=[str(trouble)] if trouble else status.problems,
         topology=topology.name,
         routers=dict(zip(topology.names, plan.agent_ids, strict=True)),
         links=len(topology.links),
         down_nodes=[topology.all_names[node] for node in sorted(plan.down_nodes)],
         down_links=[(link.source, link.target) for link in down_links],
-        counters=lab.record.counters,
+        counters=_latest(lab).record.counters,
         hosts=len(topology.hosts),
         lans=len(topology.lans),
-        warnings=lab.warnings,
+        warnings=[*warnings(lab), *owed],
         machines={machine.name: shares[index] for index, machine in enumerate(plan.machines)},
-        verdicts=lab.verdicts,
+        verdicts=status.verdicts,
     )
 
 
-def cables(lab: RunningLab) -> list[CableState]:
-    plan, states = lab.plan, {}
-    topology, by_node = plan.topology, gather(lab.workers, CountBytes())
+def warnings(lab: Driver) -> list[str]:
+    """Returns what the machines could not do as planned, and the programs that have failed."""
+    found = [*lowered_mtus(lab.state.plan), *crowded_lans(lab.state.plan)]
+    with suppress(LabError):
+        found += (each for answer in lab.workers.ask_all(work.GetWarnings()) for each in answer)
+    return list(dict.fromkeys(found))
+
+
+def cables(lab: Driver) -> list[CableState]:
+    plan, states = lab.state.plan, {}
+    topology, by_node = plan.topology, gather(lab.workers, work.CountBytes())
     for node, name in enumerate(topology.all_names):
         counted = by_node.get(name, {})
         for interface in plan.nodes[node].interfaces:
@@ -62,23 +80,35 @@ def cables(lab: RunningLab) -> list[CableState]:
     return [states[cable] for cable in sorted(states)]
 
 
-def tables(lab: RunningLab) -> Tables:
-    """Returns the tables as the kernels hold them now, once any computation has ended.
+def catch_up(lab: Driver, is_patient: bool) -> ev.Verdict:
+    """Returns the verdict on the lab as it is, after whatever the user has just done by hand."""
+    lab.workers.ask_all(work.AwaitLinkEventsHandled())
+    if (trouble := _ask_for_epoch(lab)) and not is_patient:
+        raise trouble
+    verdict: ev.Verdict = lab.ask(ev.CatchUpRequest(is_patient))
+    return verdict
+
+
+def tables(lab: Driver) -> Tables:
+    """Returns the tables as the kernels hold them now, once the agents have finished, if they can.
 
     A kernel is read only if a question needs its table.
     """
-    lab.catch_up()
-    record, reaches = lab.verdict
-    plan, judged = record.routes.plan, record.routes.by_id
-    gateways = Gateways(plan, reaches)
+    with suppress(RoundtableError):
+        catch_up(lab, is_patient=False)
+    plan, verdict = lab.state.plan, _latest(lab)
+    judged, settings = verdict.record.routes, verdict.record.settings
+    computed = OnDemand(plan.n, lambda router: _computed(judged, plan, router))
+    reaches = OnDemand(plan.n, lambda router: Reach.of(RoutingTable(computed[router])))
+    gateways = Gateways(plan, verdict.reaches if judged.plan is plan else reaches)
 
     def read(node: int) -> tuple[list[KernelRoute], dict[str, int]]:
-        return lab.workers.ask(plan.nodes[node].machine, ReadKernel(plan.topology.all_names[node]))
+        name = plan.topology.all_names[node]
+        return lab.workers.ask(plan.nodes[node].machine, work.ReadKernel(name))
 
     def of_router(router: int) -> RoutingTable:
-        config, (routes, indexes) = agent_config(plan, router, record.settings), read(router)
-        computed = judged[router].computed
-        return audit(plan, config, computed, routes, ifindexes_of(plan, router, indexes))
+        config, (routes, indexes) = agent_config(plan, router, settings), read(router)
+        return audit(plan, config, computed[router], routes, ifindexes_of(plan, router, indexes))
 
     def of_host(index: int) -> HostTable:
         routes, indexes = read(host := plan.hosts[index])
@@ -87,7 +117,7 @@ def tables(lab: RunningLab) -> Tables:
     return Tables(plan, OnDemand(plan.n, of_router), OnDemand(len(plan.hosts), of_host))
 
 
-def addresses_to_ping(lab: RunningLab, source: str, target: str) -> list[str]:
+def addresses_to_ping(lab: Driver, source: str, target: str) -> list[str]:
     """Returns one of the target's addresses in each family that both nodes have."""
     found = tables(lab)
     plan = found.plan
@@ -100,24 +130,58 @@ def addresses_to_ping(lab: RunningLab, source: str, target: str) -> list[str]:
     return [address for address in addresses if a == b or (":" in address) in families]
 
 
-def current_record(lab: RunningLab) -> Record:
-    """Returns the latest verdict if every kernel is as it was then, and otherwise a fresh one."""
+def current_record(lab: Driver) -> Record:
+    """Returns the latest verdict if the lab and every kernel are as then, or else a fresh one."""
     found = tables(lab)
-    lab.refresh_warnings()
-    if not _have_kernels_changed(lab, found):
-        return lab.record
+    record = _latest(lab).record
+    judged = record.routes
+    assert judged.kept_as is not None
+    is_as_judged = judged.plan == found.plan and list(found.hosts) == judged.hosts
+    if is_as_judged and not any(lab.workers.ask_all(work.HaveKernelsChanged(judged.kept_as))):
+        return record
     try:
-        return lab.verify()
+        fresh: ev.Verdict = lab.ask(ev.VerifyRequest(finds_additions=True))
     except LabError as error:
         if found.plan.machines:  # Its tables as they are now would all have to be brought here.
             raise
-        return replace(lab.record, routes=found, problems=[str(error)])
+        return replace(record, routes=found, problems=[str(error)])
+    return fresh.record
 
 
-def _have_kernels_changed(lab: RunningLab, found: Tables) -> bool:
-    judged = lab.record.routes
-    if judged.kept_as is None:
-        return (list(found.by_id), list(found.hosts)) != (judged.by_id, judged.hosts)
-    if any(lab.workers.ask_all(HaveKernelsChanged(judged.kept_as))):
-        return True
-    return list(found.hosts) != judged.hosts
+def _latest(lab: Driver) -> ev.Verdict:
+    assert lab.state.verdict, "a lab answers no query before its first verdict"
+    return lab.state.verdict
+
+
+def _ask_for_epoch(lab: Driver) -> LabError | None:
+    """Tells the reconciler of an epoch that is under way. Returns why it cannot, if it cannot."""
+    try:
+        lab.post(ev.EpochSeen(lab.workers.ask(0, GetEpoch())))
+    except LabError as error:
+        return error
+    return None
+
+
+def _computed(judged: Tables, plan: Plan, router: int) -> Routes:
+    """Returns a router's last computed routes, with the ids and the ports of the present plan.
+
+    The plan is newer than the tables when agents cannot finish. What is new then has no routes.
+    """
+    old = judged.plan
+    if old is plan:
+        return judged.by_id[router].computed
+    old_ids = {name: id for id, name in enumerate(old.topology.names)}
+    if (was := old_ids.get(plan.topology.names[router])) is None:
+        return Routes([INFINITY] * plan.n, [0] * plan.n)
+
+    def port_now(end: End) -> int:
+        macs = [each.far_interface.mac for each in plan.ends[router]]
+        return 1 << macs.index(end.far_interface.mac) if end.far_interface.mac in macs else 0
+
+    routes, ports = judged.by_id[was].computed, list(map(port_now, old.ends[was]))
+    targets = list(map(old_ids.get, plan.topology.names))
+    return Routes(
+        [INFINITY if x is None else routes.labels[x] for x in targets],
+        [0 if x is None else sum(ports[port] for port in bits(routes.ports[x])) for x in targets],
+        {prefix: targets.index(x) for prefix, x in routes.owners.items() if x in targets},
+    )

@@ -36,12 +36,12 @@ _MOST_LOOKED_INTO = 50
 class Prober:
     """The probing for one verdict.
 
-    Once `is_obsolete` says that the network has changed, it stops, and its answer means nothing.
+    It stops once `is_needed` says that nobody wants the verdict, and its answer then means nothing.
     """
 
-    def __init__(self, tables: Tables, workers: Workers, is_obsolete: Callable[[], bool]) -> None:
+    def __init__(self, tables: Tables, workers: Workers, is_needed: Callable[[], bool]) -> None:
         self._tables, self._plan = tables, tables.plan
-        self._workers, self._is_obsolete = workers, is_obsolete
+        self._workers, self._is_needed = workers, is_needed
 
     def probe(
         self, samples: Sequence[RouterSample], gateways: Gateways, seed: int
@@ -133,7 +133,7 @@ class Prober:
             ports = gather(workers, ExpectProbes(names, probes, secrets.randbits(63)))
             last_arrival = last_sent = time.monotonic()
             while ports and not is_hopeless(last_sent - last_arrival - delay):
-                if self._is_obsolete():
+                if not self._is_needed():
                     return []
                 last_sent = time.monotonic()
                 for arrived in workers.ask_all(SendProbes(ports, 0.01 + delay)):

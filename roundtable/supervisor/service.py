@@ -2,11 +2,16 @@
 
 import logging
 import os
+import select
+import threading
 import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn, assert_never
 
-from roundtable.common.errors import Starting
+from roundtable.common.errors import LabError, Starting
 from roundtable.common.text import size_in_words
 from roundtable.machine.capture import CaptureFolder
 from roundtable.machine.worker import Worker
@@ -14,20 +19,20 @@ from roundtable.messages import commands
 from roundtable.messages import large_requests as large
 from roundtable.messages import small_requests as small
 from roundtable.messages import worker as work
-from roundtable.messages.envelope import Answer
-from roundtable.plan.changing import rehearsed
+from roundtable.messages.envelope import Answer, Request
 from roundtable.plan.configuration import refuse_fragments
 from roundtable.plan.diff import Diff
 from roundtable.plan.differences import differences
 from roundtable.plan.model import Plan
 from roundtable.results import lookup
 from roundtable.results.record import Record
+from roundtable.results.tables import Tables
+from roundtable.simulation.refusals import rehearsed
+from roundtable.supervisor import events as ev
 from roundtable.supervisor import inspection
-from roundtable.supervisor.commands import pass_on
-from roundtable.supervisor.control_plane import ControlPlane
-from roundtable.supervisor.network import Network
-from roundtable.supervisor.running import RunningLab
+from roundtable.supervisor.driver import Driver
 from roundtable.supervisor.workers import OwnWorker, Workers, gather
+from router_agent.system import linux
 from router_agent.wire.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -40,20 +45,26 @@ class Supervisor:
         """`folder` is the private place of a lab on this machine. One on others has none here."""
         self._folder = folder
         self._workers: Workers | None = None
-        self._lab: RunningLab | None = None
+        self._driver: Driver | None = None
         self._stage = ""
+        self._lent: deque[Tables] = deque(maxlen=2)
+        """The last tables that users were left to fetch from the machines, which keep them."""
         self.is_detached = False
 
     @property
     def activity(self) -> str:
-        examining = self._lab.examiner.activity if self._lab else ""
-        return examining or (self._workers and self._workers.activity) or self._stage
+        own = self._driver.activity if self._driver else ""
+        return own or (self._workers and self._workers.activity) or self._stage
 
     @property
-    def lab(self) -> RunningLab:
-        if self._lab is None:
+    def lab(self) -> Driver:
+        if self._driver is None or self._driver.state.verdict is None:
             raise Starting("the lab is still starting")
-        return self._lab
+        return self._driver
+
+    @property
+    def plan(self) -> Plan:
+        return self.lab.state.plan
 
     def answer(self, request: large.LargeRequest | small.SmallRequest) -> Answer[Any]:
         answer = self._dispatch(request)
@@ -64,30 +75,29 @@ class Supervisor:
     def _dispatch(self, request: large.LargeRequest | small.SmallRequest) -> Answer[Any]:
         match request:
             case large.Build():
-                return request.answer(self._build(request))
+                return request.answer(self._for_user(self._build(request)))
             case large.Adopt():
-                return request.answer(self._adopt(request))
-            case large.MakeChange(change):
-                return request.answer(self.lab.change(change))
-            case large.Apply(topology):
-                return request.answer(self.lab.change(topology))
+                return request.answer(self._for_user(self._adopt(request)))
+            case large.MakeChange(change) | large.Apply(change):
+                return request.answer(self._for_user(self.lab.ask(ev.ChangeRequest(change)).record))
             case large.Compare(topology):
-                plan = self.lab.plan
-                new = self.lab.network.plan_after(plan, topology)
-                return request.answer(differences(Diff(plan, new)))
+                plan = self.plan
+                return request.answer(differences(Diff(plan, self.lab.plan_after(plan, topology))))
             case large.Rehearse(events):
-                lab, chosen = self.lab, self.lab.events if events is None else events
-                return request.answer(rehearsed(chosen, lab.plan, lab.network.plan_after))
-            case large.StartChange(change):
-                return request.answer(self.lab.start_change(change))
-            case large.AwaitAftermath():
-                return request.answer(self.lab.await_aftermath())
+                chosen = self.lab.state.events if events is None else events
+                return request.answer(rehearsed(chosen, self.plan, self.lab.plan_after))
+            case large.StartChange(played):
+                return request.answer(self.lab.ask(ev.PlayRequest(played)))
+            case large.AwaitOutcome():
+                last = inspection.catch_up(self.lab, is_patient=True)
+                return request.answer(large.ChangeOutcome(last.finished_at, last.record.verified))
             case large.Verify():
-                return request.answer(self.lab.verify())
+                verdict = self.lab.ask(ev.VerifyRequest(finds_additions=True))
+                return request.answer(self._for_user(verdict.record))
             case large.GetResult():
-                return request.answer(inspection.current_record(self.lab))
+                return request.answer(self._for_user(inspection.current_record(self.lab)))
             case large.GetPlan():
-                return request.answer(self.lab.plan)
+                return request.answer(self.plan)
             case small.GetState():
                 return request.answer(inspection.state(self.lab))
             case small.GetCables():
@@ -105,11 +115,11 @@ class Supervisor:
             case large.GetTables():
                 return request.answer(gather(self.lab.workers, request))
             case small.GetNamespaces(node):
-                self.lab.plan.topology.id_of(node)  # This refuses a name that is unknown.
-                is_remote = bool(self.lab.plan.machines)
+                self.plan.topology.id_of(node)  # This refuses a name that is unknown.
+                is_remote = bool(self.plan.machines)
                 return request.answer([] if is_remote else self.lab.workers.ask(0, request))
             case small.GetMininetHosts():
-                if (plan := self.lab.plan).machines:
+                if (plan := self.plan).machines:
                     return request.answer([{} for _ in plan.nodes])
                 return request.answer(self.lab.workers.ask(0, work.ListHosts(plan)))
             case (
@@ -118,7 +128,7 @@ class Supervisor:
                 | commands.ReadCommand()
                 | commands.AbandonCommand()
             ):
-                return Answer(pass_on(request, self.lab.plan, self.lab.workers))
+                return Answer(self._pass_on(request))
             case small.Detach():
                 self.is_detached = True
                 return request.answer(None)
@@ -162,8 +172,6 @@ class Supervisor:
         record.seconds["build"] = built - connected
         if plan.machines:
             record.seconds = {"connect": connected - started, **record.seconds}
-        if record.verified:
-            self.lab.start_programs(plan, range(len(plan.nodes)))
         return record
 
     def _adopt(self, request: large.Adopt) -> Record:
@@ -179,11 +187,39 @@ class Supervisor:
         self._enter_stage("starting the switch and the agents")
         workers.ask_all(work.StartAgents(plan))
         workers.ask_all(work.ConnectSwitch())
-        control = ControlPlane(workers, plan.n, settings)
-        self._lab = RunningLab(Network(plan, workers, control, started, is_adopted))
-        for warning in self._lab.warnings:
+        self._driver = Driver(plan, workers, settings, is_adopted, started)
+        first: ev.Verdict = self._driver.ask(ev.VerifyRequest())
+        for warning in inspection.warnings(self._driver):
             logger.info("%s", warning)
-        return self._lab.record
+        return first.record
+
+    def _for_user(self, record: Record) -> Record:
+        """Adds the warnings as they are now. The tables go along if they are on this machine."""
+        tables = record.routes
+        if tables.plan.machines:
+            self._lent.append(tables)
+        else:
+            tables = Tables(tables.plan, list(tables.by_id), tables.hosts)
+        return replace(record, routes=tables, warnings=inspection.warnings(self.lab))
+
+    def _pass_on(self, request: commands.CommandRequest) -> Any:
+        """Passes a request of an `exec` on to the machine that has its node."""
+        plan, workers = self.plan, self.lab.workers
+        machine = plan.nodes[plan.topology.id_of(request.node)].machine
+        asking: Request[Any] = request
+        answer = workers.ask(machine, asking)
+
+        def end_with(caller: int) -> None:
+            with suppress(OSError), open(linux.pidfd_open(caller), "rb", buffering=0) as process:
+                has_ended = select.poll()
+                has_ended.register(process, select.POLLIN)
+                has_ended.poll()
+            with suppress(LabError):
+                workers.ask(machine, commands.AbandonCommand(request.node, answer))
+
+        if isinstance(request, commands.StartCommand):
+            threading.Thread(target=end_with, args=(request.caller,), daemon=True).start()
+        return answer
 
     def _enter_stage(self, stage: str) -> None:
         self._stage = stage

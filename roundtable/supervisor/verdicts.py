@@ -1,93 +1,83 @@
-"""Completes the controller's verdict on an epoch, with what only the machines can find out."""
+"""The jobs that reach a verdict. They are the same on one machine and on several.
+
+The controller judges what the agents have computed, against networkx. Each machine's worker audits
+its own kernels against that, and keeps its routers' tables. The supervisor sees a table only when
+somebody asks for it, or when it is wrong.
+"""
 
 from collections.abc import Callable, Sequence
-from itertools import count
-from typing import NamedTuple
+from dataclasses import replace
+from itertools import chain, count
+from weakref import WeakValueDictionary
 
-from roundtable.common.on_demand import OnDemand
+from roundtable.common.errors import LabError
+from roundtable.messages import controller
+from roundtable.messages import worker as work
 from roundtable.messages.forms import PackedTable, fetched_tables
 from roundtable.messages.large_requests import GetTables
-from roundtable.messages.worker import JudgeHosts, JudgeRouters
 from roundtable.plan.model import Plan
 from roundtable.results.gateways import Gateways
-from roundtable.results.record import Record
-from roundtable.results.tables import HostTable, Reach, RoutingTable, Tables
+from roundtable.results.tables import RoutingTable, Tables
 from roundtable.results.totals import MAX_PROBLEMS, first_problems
-from roundtable.supervisor.network import Network
+from roundtable.supervisor.events import Verdict
 from roundtable.supervisor.probing import Prober
 from roundtable.supervisor.workers import Workers
-from roundtable.verification.sampling import RouterSample
+from roundtable.verification.explanation import explain
+from router_agent.wire.settings import Settings
+
+_MOST_REFUSALS = 10
 
 
-class Verdict(NamedTuple):
-    """A record, and what the hosts' routes were chosen by."""
+class Judge:
+    """Gathers the parts of one verdict after another."""
 
-    record: Record
-    reaches: Sequence[Reach]
+    def __init__(self, workers: Workers, settings: Settings) -> None:
+        self._workers, self._settings, self._numbers = workers, settings, count()
+        self._in_use: WeakValueDictionary[int, Sequence[RoutingTable]] = WeakValueDictionary()
+        """The workers keep a verdict's tables, under its number, while anything here holds them."""
 
+    def routers(self, plan: Plan, revision: controller.Resume) -> Verdict:
+        workers = self._workers
+        try:
+            epoch, end, record = workers.ask(0, controller.Judge(revision, plan, self._settings))
+        except LabError:
+            workers.require_all()  # An agent is silent when its whole machine is.
+            raise
+        number = next(self._numbers)
+        audits = workers.ask_all(work.AuditRouters(plan, number, list(self._in_use)))
 
-class Examiner:
-    """Judges the routers if the controller has not, then judges the hosts, and then probes."""
-
-    def __init__(self, network: Network) -> None:
-        self._network, self._workers, self._numbers = network, network.workers, count()
-        self._still_wanted: list[int] = []
-        """The numbers under which the machines keep the tables of the last two verdicts."""
-        self.activity = ""
-
-    def complete(self, record: Record, is_obsolete: Callable[[], bool]) -> Verdict:
-        """Adds to the record. Once `is_obsolete`, it stops, and the verdict means nothing."""
-        plan, seed = record.routes.plan, record.settings.seed
-        samples, reaches = self._ask_machines(record) if plan.machines else _from_tables(record)
-        with self._network.lock:
-            if is_obsolete():
-                return Verdict(record, reaches)
-            record.routes.hosts, problems = _judge_hosts(self._workers, plan, reaches)
-        record.problems += problems[: max(1, MAX_PROBLEMS - len(record.problems))]
-        if record.verified:
-            self.activity = "probing"
-            try:
-                prober = Prober(record.routes, self._workers, is_obsolete)
-                found = prober.probe(list(samples), Gateways(plan, reaches), seed)
-                record.probes, record.problems = found
-            finally:
-                self.activity = ""
-        return Verdict(record, reaches)
-
-    def keep(self, verdict: Verdict) -> None:
-        """Has the machines keep this verdict's tables, now that it is the lab's."""
-        if (number := verdict.record.routes.kept_as) is not None:
-            self._still_wanted = [*self._still_wanted[-1:], number]
-
-    def _ask_machines(self, record: Record) -> tuple[Sequence[RouterSample], Sequence[Reach]]:
-        plan, number = record.routes.plan, next(self._numbers)
-        found = self._workers.ask_all(JudgeRouters(plan, number, self._still_wanted))
-        record.routes = Tables(plan, self._kept_tables(plan, number), kept_as=number)
-        record.problems += first_problems(problem for each in found for problem in each.problems)
-        by_router = [found[node.machine] for node in plan.nodes[: plan.n]]
-        samples = [each.samples[router] for router, each in enumerate(by_router)]
-        return samples, [each.reaches[x] for x, each in enumerate(by_router) if plan.hosts]
-
-    def _kept_tables(self, plan: Plan, number: int) -> Sequence[RoutingTable]:
         def fetch(routers: list[int]) -> dict[int, PackedTable]:
-            return self._workers.ask(plan.nodes[routers[0]].machine, GetTables(number, routers))
+            return workers.ask(plan.nodes[routers[0]].machine, GetTables(number, routers))
 
-        return fetched_tables(plan.n, fetch, at_once=1)
+        tables = self._in_use[number] = fetched_tables(plan.n, fetch, at_once=1)
+        differing = sorted(router for each in audits for router in each.differing)
+        faults = ((x, *fault) for x in differing for fault in tables[x].differences.items())
+        problems = first_problems(chain(record.problems, explain(plan, tables.__getitem__, faults)))
+        refusals = [x for each in audits for x in each.refusals][: _MOST_REFUSALS * bool(problems)]
+        record.routes, record.problems = Tables(plan, tables, kept_as=number), problems + refusals
+        by_router = list(enumerate(audits[node.machine] for node in plan.nodes[: plan.n]))
+        samples = [audit.samples[router] for router, audit in by_router]
+        reaches = [audit.reaches[router] for router, audit in by_router if plan.hosts]
+        return Verdict(record, epoch, end - workers.clock_offset, samples, reaches)
 
+    def hosts(self, verdict: Verdict) -> Verdict:
+        record, plan = verdict.record, verdict.record.routes.plan
+        found = self._workers.ask_all(work.JudgeHosts(plan, verdict.reaches))
+        tables = [found[plan.nodes[host].machine].tables[host] for host in plan.hosts]
+        problems = [*chain(*(x.problems for x in found), *(table.problems for table in tables))]
+        record.routes.hosts = tables
+        record.problems += problems[: max(1, MAX_PROBLEMS - len(record.problems))]
+        return verdict
 
-def _judge_hosts(
-    workers: Workers, plan: Plan, reaches: Sequence[Reach]
-) -> tuple[list[HostTable], list[str]]:
-    """Gives the hosts routes that suit the routers' tables. Returns theirs, and what is wrong."""
-    found = workers.ask_all(JudgeHosts(plan, reaches))
-    tables = [found[plan.nodes[host].machine].tables[host] for host in plan.hosts]
-    return tables, [
-        *(x for each in found for x in each.problems),
-        *(x for t in tables for x in t.problems),
-    ]
-
-
-def _from_tables(record: Record) -> tuple[Sequence[RouterSample], Sequence[Reach]]:
-    by_id, seed = record.routes.by_id, record.settings.seed
-    samples = OnDemand(len(by_id), lambda router: RouterSample.of(router, by_id[router], seed))
-    return samples, OnDemand(len(by_id), lambda router: Reach.of(by_id[router]))
+    def probe(
+        self, verdict: Verdict, finds_additions: bool, is_needed: Callable[[], bool]
+    ) -> Verdict:
+        """Once it is not needed, it stops, and the verdict means nothing."""
+        record, plan = replace(verdict.record), verdict.record.routes.plan
+        if record.verified:
+            prober = Prober(record.routes, self._workers, is_needed)
+            gateways, seed = Gateways(plan, verdict.reaches), self._settings.seed
+            record.probes, record.problems = prober.probe(verdict.samples, gateways, seed)
+        if finds_additions:
+            record.problems += self._workers.ask(0, work.FindAdditions(plan))
+        return verdict._replace(record=record)

@@ -8,10 +8,10 @@ from socket import AF_INET, AF_INET6, inet_pton
 
 from roundtable.plan.model import Plan, Uplink
 from roundtable.results.tables import RoutingTable
+from router_agent.protocol.labels import COST_SCALE, HOP_BITS
 from router_agent.protocol.next_hops import bits
 from router_agent.protocol.prefixes import Prefix
 from router_agent.protocol.routing import Routes
-from router_agent.session.forwarding import metric
 from router_agent.wire.config import AgentConfig
 from router_agent.wire.routes import (
     DORMANT,
@@ -24,6 +24,8 @@ from router_agent.wire.routes import (
     WantedRoute,
     digest,
 )
+
+_MAX_METRIC = 4_294_967_040
 
 
 def audit(
@@ -95,11 +97,17 @@ def uplink_works(uplink: Uplink, live: Mapping[str, int], kernel: Sequence[Kerne
     return default is not None and live[uplink.interface] in dict(default.next_hops)
 
 
+def _metrics(labels: Iterable[int]) -> list[int]:
+    """Returns the metric that the manual promises for each label: its distance, rounded up."""
+    whole = [((label >> HOP_BITS) + COST_SCALE - 1) // COST_SCALE for label in labels]
+    return [x if 1 <= x <= _MAX_METRIC else 1 if x < 1 else _MAX_METRIC for x in whole]
+
+
 def _right_routes(
     plan: Plan, config: AgentConfig, computed: Routes, ifindexes: Sequence[int]
 ) -> list[WantedRoute]:
     """Returns what the kernel should hold. The agent's own code for this is on trial, so unused."""
-    metrics, ports = list(map(metric, computed.labels)), computed.ports
+    metrics, ports = _metrics(computed.labels), computed.ports
     routes: list[WantedRoute] = []
     for size, first in (4, config.first_ipv4), (16, config.first_ipv6):
         gateways = (link.ipv4 if size == 4 else link.ipv6 for link in config.links)
@@ -224,7 +232,7 @@ class _Audit:
         return None
 
     def _metric(self, destination: Destination, target: int) -> int:
-        right = metric(self._computed.labels[target])
+        (right,) = _metrics([self._computed.labels[target]])
         while (destination, right) in self.dormant:
             right += 1
         return right

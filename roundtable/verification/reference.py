@@ -1,6 +1,6 @@
 """What networkx says the labels should be. They judge routes, and never supply one."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -10,7 +10,7 @@ from roundtable.plan.model import Plan
 from router_agent.protocol.labels import COST_SCALE, INFINITY, one_hop
 
 Labels: TypeAlias = dict[int, list[int]]
-"""The labels from some routers to all, by source and then by destination."""
+"""The labels between all routers, by source and then by destination."""
 
 _Weights: TypeAlias = dict[tuple[int, int], int]
 """What the cheapest link from one router to another adds to a label."""
@@ -27,36 +27,32 @@ class Reference:
         self._weights: _Weights = {}
         self._labels: Labels = {}
 
-    def labels(self, plan: Plan, sources: Collection[int] | None = None) -> Labels:
-        """Returns the labels from these routers, or from all. The next call changes them."""
+    def labels(self, plan: Plan) -> Labels:
+        """Returns the labels from every router. The next call changes them."""
         old, new = self._weights, _weights(plan)
         changed = sorted({arc for arc, _ in old.items() ^ new.items()})
         is_negative = min([0, *old.values(), *new.values()]) < 0
-        wanted = range(plan.n) if sources is None else sources
         # The state is set aside meanwhile, so that an interrupted call leaves nothing half done.
-        known, self._labels = self._labels, {}
-        labels = {x: known[x] for x in wanted if len(known.get(x, ())) == plan.n}
-        if len(changed) > _MOST_UPDATES or (changed and is_negative):
-            labels = {}
-        elif changed and labels:
+        labels, self._labels = self._labels, {}
+        if len(labels) != plan.n or len(changed) > _MOST_UPDATES or (changed and is_negative):
+            del labels  # There may not be room for two sets.
+            labels = shortest_paths(plan)
+        elif changed:
             graph = _graph(plan.n, old)
             for a, b in changed:
                 _update(labels, graph, a, b, new.get((a, b), INFINITY))
-        del known
-        if missing := [source for source in wanted if source not in labels]:
-            labels |= shortest_paths(plan, missing)
         self._weights, self._labels = new, labels
         return labels
 
 
-def shortest_paths(plan: Plan, sources: Iterable[int] | None = None) -> Labels:
+def shortest_paths(plan: Plan) -> Labels:
     """Computes the labels from nothing."""
     weights = _weights(plan)
     graph, is_negative = _graph(plan.n, weights), min(weights.values(), default=0) < 0
-    return {x: _row(graph, x, is_negative) for x in (range(plan.n) if sources is None else sources)}
+    return {x: _row(graph, x, is_negative) for x in range(plan.n)}
 
 
-def _row(graph: "nx.DiGraph[int]", source: int, is_negative: bool = False) -> list[int]:
+def _row(graph: "nx.DiGraph[int]", source: int, is_negative: bool) -> list[int]:
     if is_negative:
         lengths = nx.single_source_bellman_ford_path_length(graph, source)
     else:
@@ -101,7 +97,7 @@ def _update(labels: Labels, graph: "nx.DiGraph[int]", a: int, b: int, weight: in
     else:
         graph.add_edge(a, b, weight=weight)
     ways_in = [[(u, arc["weight"]) for u, arc in graph.pred[v].items()] for v in range(len(graph))]
-    from_b = labels.get(b) or _row(graph, b)
+    from_b = labels[b]
     for row in labels.values():
         if (to_b := row[a] + least) <= row[b]:
             both = enumerate(zip(from_b, row, strict=True))

@@ -379,12 +379,8 @@ class Agent:
         snapshot.absent = list(bits(self._links.absent))
         snapshot.refused, snapshot.counters = self._refused, self._counters
         snapshot.mend = self._mend_total
-        if form != frames.WHOLE:
-            snapshot.abridge()
-        if form == frames.LEFT_ON_HOST:
-            self._host.leave_snapshot(snapshot.encode())
-            snapshot.routes, snapshot.kernel = None, []
-        return snapshot.encode()
+        self._host.leave_snapshot(snapshot.abridged().encode())
+        return (snapshot if form == frames.WHOLE else snapshot.summary()).encode()
 
 
 def _fixed_part(config: AgentConfig) -> AgentConfig:

@@ -20,12 +20,10 @@ AFRESH = 1
 """Tells the agents to run the whole algorithm in this epoch, and to repair nothing."""
 
 # The forms of a snapshot that the controller can ask for.
-WITH_DIGEST = 0
-"""A digest stands for the agent's own kernel routes."""
+SUMMARY = 0
+"""A fingerprint stands for the computed routes, and the kernel's are left out."""
 WHOLE = 1
-"""Every kernel route is listed."""
-LEFT_ON_HOST = 2
-"""The snapshot is left with the host, for its machine to judge. What is sent has no routes."""
+"""Every route is listed."""
 
 
 class Tick(NamedTuple):
@@ -44,13 +42,14 @@ class Tick(NamedTuple):
 class Fetch(NamedTuple):
     """The controller's request for an agent's snapshot, from chunk `first` on.
 
-    The agent takes a new snapshot whenever `request` differs from the last one.
+    The agent takes a new snapshot whenever `request` differs from the last one. It also leaves that
+    with its host, for the machine to audit.
     """
 
     epoch: int
     request: int
     first: int
-    form: int = WITH_DIGEST
+    form: int = SUMMARY
 
 
 class Ready(NamedTuple):

@@ -3,7 +3,7 @@
 import marshal
 from collections.abc import Iterable
 from hashlib import blake2b
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 ROUTE_PROTOCOL = 181
 """The protocol number of the agent's routes (`ip route show proto 181`). It changes no others."""
@@ -40,5 +40,9 @@ class KernelRoute(NamedTuple):
 
 def digest(routes: Iterable[WantedRoute]) -> str:
     """Returns a short text that is the same only for the same routes, in whatever order."""
+    return short_hash(sorted(routes))
+
+
+def short_hash(value: Any) -> str:
     # Version 2 of this format depends on the values alone, and not on which objects are shared.
-    return blake2b(marshal.dumps(sorted(routes), 2), digest_size=16).hexdigest()
+    return blake2b(marshal.dumps(value, 2), digest_size=16).hexdigest()

@@ -2,13 +2,19 @@
 
 import json
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import ip_network
 
 from router_agent.protocol.routing import Routes, Solution
 from router_agent.protocol.runner import Account, StepRecord
 from router_agent.wire.packets import packet_bytes
-from router_agent.wire.routes import ROUTE_PROTOCOL, KernelRoute, digest
+from router_agent.wire.routes import ROUTE_PROTOCOL, KernelRoute, digest, short_hash
+
+
+def fingerprint(routes: Routes) -> str:
+    """Returns a short text that is the same only for the same labels, next hops and owners."""
+    owners = [(x.network_address.packed, x.prefixlen, owner) for x, owner in routes.owners.items()]
+    return short_hash((routes.labels, routes.ports, sorted(owners)))
 
 
 @dataclass
@@ -32,7 +38,7 @@ class Snapshot:
 
     account: Account
     routes: Routes | None
-    """None if the computation failed. `account` then says why."""
+    """None in a summary, and if the computation failed. `account` then says why."""
     attempts: int = 0
     decided_by_broadcast: int = 0
     largest_packet: int = 0
@@ -47,6 +53,8 @@ class Snapshot:
     absent: list[int] = field(default_factory=list)
     """The ports whose neighbours the agent takes to have left their LAN."""
     mend: MendTotal = field(default_factory=MendTotal)
+    fingerprint: str = ""
+    """In a summary, it stands for `routes`."""
 
     @classmethod
     def of(cls, account: Account, solution: Solution | None, largest_packet: int) -> "Snapshot":
@@ -55,11 +63,16 @@ class Snapshot:
         decided = solution.node.decided_by_broadcast
         return cls(account, solution.routes, solution.attempts, decided, largest_packet)
 
-    def abridge(self) -> None:
-        """Replaces the agent's own kernel routes by their digest."""
-        routes = self.kernel
-        self.digest = digest([(to, m, hops) for to, m, by, hops in routes if by == ROUTE_PROTOCOL])
-        self.kernel = [route for route in routes if route.protocol != ROUTE_PROTOCOL]
+    def abridged(self) -> "Snapshot":
+        """Returns the snapshot with a digest in place of the agent's own kernel routes."""
+        ours = [(to, m, hops) for to, m, by, hops in self.kernel if by == ROUTE_PROTOCOL]
+        others = [route for route in self.kernel if route.protocol != ROUTE_PROTOCOL]
+        return replace(self, digest=digest(ours), kernel=others)
+
+    def summary(self) -> "Snapshot":
+        """Returns the snapshot with no routes at all, and a fingerprint of the computed ones."""
+        computed = fingerprint(self.routes) if self.routes else ""
+        return replace(self, routes=None, kernel=[], fingerprint=computed)
 
     def encode(self) -> bytes:
         data = dict(vars(self), account=vars(self.account), mend=vars(self.mend))

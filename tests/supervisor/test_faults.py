@@ -4,12 +4,13 @@ import os
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 from graphs import assert_exact
 from labs import SQUARE, drop, eventually, mend, on, our_routes, paused
 
-from roundtable import Lab, LabError
+from roundtable import Host, Lab, LabError, Link
 from roundtable.launching.launcher import processes
 from router_agent.wire import frames, packets
 
@@ -140,3 +141,44 @@ def test_a_lab_whose_supervisor_is_stopped_can_still_be_ended():
     with Lab.up("line:2", name="stuck") as lab:
         os.kill(processes(lab._entry)["supervisor"], signal.SIGSTOP)
     assert not Lab.running()
+
+
+def test_a_change_that_meets_a_stopped_agent_is_finished_with_no_command_once_it_runs(tmp_path):
+    server = Host("web", start=(("sh", "-c", f"echo started >>{tmp_path}/starts"),))
+    with Lab.up(SQUARE) as lab:
+        with paused(lab.status().agent_pids["2"]):
+            with pytest.raises(LabError, match='"2" has not answered'):
+                lab.apply(replace(SQUARE, hosts=(server,), links=(*SQUARE.links, Link("web", "0"))))
+            status = lab.status()
+            assert status.state == "failed"
+            assert status.warnings == ['the programs of "web" have yet to start']
+            assert "172.16.1.0/30" in lab.routes("web")
+            assert lab.route("0", "2").via == ("1", "3")
+        eventually(lambda: (lab.status().state, lab.status().warnings) == ("verified", []))
+        assert lab.link_down("0", "1").verified
+        assert (tmp_path / "starts").read_text() == "started\n"
+        assert lab.ping("web", "2")
+
+
+def test_a_change_that_fails_half_way_is_finished_once_it_can_be():
+    with Lab.up(SQUARE) as lab:
+        lab.node_down("0")
+        on(lab, "0", "ip link set eth0 name mine")
+        with pytest.raises(LabError, match="only partly made: cannot change eth0"):
+            lab.node_up("0")
+        with pytest.raises(LabError, match="only partly made: cannot change eth0"):
+            lab.link_remove("1", "2")
+        assert lab.status().state == "failed"
+        on(lab, "0", "ip link set mine name eth0")
+        eventually(lambda: lab.status().state == "verified")
+        assert lab.paths("1", "2").paths == (("1", "0", "3", "2"),)
+
+
+def test_a_program_that_fails_does_not_cost_other_new_nodes_theirs(tmp_path):
+    server = Host("server", start=(("false",), ("touch", f"{tmp_path}/never")), wait_for_port=(80,))
+    client = Host("client", start=(("touch", f"{tmp_path}/client"),))
+    with Lab.up(SQUARE) as lab:
+        with pytest.raises(LabError, match="`false` ended with status 1"):
+            lab.apply(replace(SQUARE, hosts=(server, client)))
+        eventually(lambda: len(lab.status().warnings) == 1)
+        assert os.listdir(tmp_path) == ["client"]

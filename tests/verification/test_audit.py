@@ -51,8 +51,7 @@ def right_kernel():
 
 
 def by_digest(plan, config, computed, kernel):
-    snapshot = Snapshot(Account(), computed, kernel=kernel)
-    snapshot.abridge()
+    snapshot = Snapshot(Account(), computed, kernel=kernel).abridged()
     return audit_digest(plan, config, computed, snapshot.kernel, IFINDEXES, snapshot.digest)
 
 

@@ -61,8 +61,7 @@ def test_the_reference_is_the_same_whether_it_is_updated_or_computed_afresh(netw
     plan, reference = make_plan(network), Reference()
     links, costs = st.sampled_from(network.links), st.integers(0, 9).map(Decimal)
     for _ in range(8):
-        sources = data.draw(st.none() | st.sets(st.integers(0, plan.n - 1)))
-        assert reference.labels(plan, sources) == shortest_paths(plan, sources)
+        assert reference.labels(plan) == shortest_paths(plan)
         for link in data.draw(st.lists(links, min_size=1, max_size=3)):
             a, b = st.just(link.source), st.just(link.target)
             changes = (
