@@ -16,8 +16,8 @@ from roundtable.adoption.planning import reported_address
 from roundtable.adoption.static_routes import RouteReview
 from roundtable.adoption.survey import Survey
 from roundtable.common.errors import LabError
-from roundtable.machine.multipath import flow_hashing
 from roundtable.machine.namespace import run, sysctl
+from roundtable.machine.nodes import flow_hashing
 from roundtable.plan.model import CONTROL_INTERFACE
 
 _SIOCETHTOOL, _SET_TRANSMIT_CHECKSUM = 0x8946, 0x17

@@ -15,8 +15,8 @@ from collections import deque
 from pathlib import Path
 from typing import Any, NoReturn
 
-from roundtable.machine.first_process import settle_in
 from roundtable.machine.namespace import Namespace
+from roundtable.machine.processes import settle_in
 from roundtable.machine.worker import Worker
 from roundtable.messages.envelope import Answer
 from roundtable.messages.server import serve

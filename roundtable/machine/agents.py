@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from roundtable.machine.children import Child
 from roundtable.machine.namespace import Namespace, Namespaces
+from roundtable.machine.processes import Child
 from roundtable.machine.switch import Switch, add_control_links, remove_control_links
 from roundtable.plan.configuration import agent_config
 from roundtable.plan.diff import Diff

@@ -5,8 +5,8 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from roundtable.machine.children import Child
 from roundtable.machine.namespace import run
+from roundtable.machine.processes import Child
 from roundtable.messages import transport
 from roundtable.messages.codec import encode
 from roundtable.messages.controller import AwaitEpoch, ControllerRequest, Judge, Resume

@@ -1,22 +1,28 @@
 """The data plane: a Mininet host for each node, veth pairs for cables, and bridges for LANs."""
 
+import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from roundtable.common.errors import InputError, LabError
 from roundtable.machine import addressing, shaping
 from roundtable.machine.bridges import Bridges, port_name
+from roundtable.machine.capture import Append, Capture
 from roundtable.machine.hosts_file import HostsFile
+from roundtable.machine.machine import Machine
 from roundtable.machine.namespace import Namespace, Namespaces, run, run_batches
 from roundtable.machine.nodes import EmulatedNode, end_programs
+from roundtable.machine.programs import Programs
 from roundtable.machine.tunnels import Tunnels
+from roundtable.messages.worker import BuildNodes, Cables
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import NOTHING, Plan
-from roundtable.topology.model import Link
+from roundtable.topology.model import Host, Link, Node
 
 _FIRST_IFINDEX = 100
 _USUAL_SEGMENTS = 65535
@@ -31,32 +37,38 @@ class _Side(NamedTuple):
     """None for a port."""
 
 
-class Emulation:
-    """A plan's nodes, links and LANs, built with Mininet.
+class Emulation(Machine):
+    """Nodes, links and LANs that the lab builds with Mininet, and that end with its namespaces.
 
     It goes over to another plan in two steps. `prepare` builds what is new, with its cables down,
     and reshapes cables. `discard` can undo that. `commit` then does the rest.
-    It has no `stop`, because all of it ends with the namespaces of the process that made it.
     """
 
-    def __init__(self, plan: Plan, folder: Path, tunnels: Tunnels | None = None) -> None:
+    def __init__(
+        self, request: BuildNodes, folder: Path, captures: Append | None, tunnels: Tunnels | None
+    ) -> None:
         """With `tunnels`, it builds only what the plan puts on their machine."""
-        self.hosts_file = HostsFile(plan, folder)
-        self.nodes: dict[str, EmulatedNode] = {}
-        self.namespaces = Namespaces()
-        self.warnings: list[str] = []
+        super().__init__(Namespaces())
+        self._hosts_file = HostsFile(request.plan, folder)
+        self._nodes: dict[str, EmulatedNode] = {}
         self._here, self._bridges = tunnels.here if tunnels else 0, Bridges(tunnels)
         self._held_down: set[int] = set()
         """The numbers of the links that are kept without carrier."""
         self._removed: set[int] = set()
         """The numbers of the cables that are gone. Others may have their interfaces' names now."""
-        self.prepare(Diff(NOTHING, plan), is_up=True)
+        self._spare_folder = folder / "work"
+        """Where programs run if this machine lacks the user's folder. It ends with the lab."""
+        self._spare_folder.mkdir()
+        enter = partial(self.enter, folder=request.folder)
+        self._programs = Programs(enter, request.environment or os.environ, self.warnings)
+        self._capture = Capture(captures) if captures and request.is_captured else None
+        self.prepare(Diff(NOTHING, request.plan), is_up=True)
 
     def prepare(self, diff: Diff, is_up: bool = False) -> None:
         plan, names = diff.new, diff.new.topology.all_names
 
         def add_node(node: int) -> None:
-            self.nodes[names[node]] = made = EmulatedNode(plan, node)
+            self._nodes[names[node]] = made = EmulatedNode(plan, node)
             self.namespaces[names[node]] = made.network
 
         self._refuse_names_in_use(diff)
@@ -71,9 +83,12 @@ class Emulation:
         before, after = diff.old.topology.cables, plan.topology.cables
         self._shape((plan, cable, None, after[cable]) for cable in cables)
         self._shape((plan, x, before[was], after[x]) for x, was in diff.cables_reshaped.items())
+        if self._capture:
+            self._capture.add(plan, diff.cables_added, self.namespaces)
 
     def discard(self, diff: Diff) -> None:
-        """Undoes whatever `prepare` has done, however far it got."""
+        if self._capture:
+            self._capture.remove(diff.new, diff.cables_added)
         before, after = diff.old.topology.cables, diff.new.topology.cables
         for cable, was in diff.cables_reshaped.items():
             with suppress(LabError):
@@ -88,9 +103,58 @@ class Emulation:
         self._bridges.trim(diff.old)
 
     def commit(self, diff: Diff) -> None:
-        """If this fails, it can be called again, even after other changes."""
+        if diff.old.topology is not diff.new.topology:
+            self._edit(diff)
+        if held := self._held_in(diff.new):
+            self.hold_down(diff.new, held - {each.cable for _, each in diff.interfaces_up})
+        super().commit(diff)
+
+    def cables(self, plan: Plan) -> Cables:
+        return super().cables(plan)._replace(held_down=self._held_in(plan))
+
+    def hold_down(self, plan: Plan, cables: frozenset[int]) -> None:
+        """Keeps this machine's ends of these links without carrier, and of no others."""
+        for cable in cables ^ self._held_in(plan):
+            self._bridges.namespace.set_link(port_name(plan, cable), up=cable not in cables)
+        self._held_down = {plan.cable_numbers[cable] for cable in cables}
+
+    def start_programs(self, nodes: Sequence[Node | Host]) -> None:
+        self._programs.start(nodes, self.namespaces)
+
+    def paths_to_enter(self, node: str) -> list[str]:
+        return ["/proc/1/ns/user", "/proc/1/ns/pid", *self._nodes[node].paths.values()]
+
+    def mininet_hosts(self, plan: Plan) -> list[dict[str, str]]:
+        return [self._nodes[name].paths for name in plan.topology.all_names]
+
+    def hide_addresses(self, by_name: Mapping[str, frozenset[str]]) -> None:
+        self._hosts_file.hide(by_name, lambda name: self._nodes[name].paths["mnt"])
+
+    def flush_captures(self) -> None:
+        if self._capture:
+            self._capture.flush()
+
+    def release(self) -> None:
+        end_programs(list(self._nodes.values()))
+        self.flush_captures()
+
+    def enter(self, node: str, folder: str) -> list[str]:
+        """Returns the start of a command line that runs a program on a node, in a folder."""
+        paths, place = (
+            self._nodes[node].paths,
+            folder if os.path.isdir(folder) else self._spare_folder,
+        )
+        options = f"--net={paths['net']}", f"--mount={paths['mnt']}", f"--uts={paths['uts']}"
+        return ["nsenter", *options, "env", f"--chdir={place}", "--"]
+
+    def _edit(self, diff: Diff) -> None:
+        """Removes what is gone, and alters what stays."""
         old, new = diff.old, diff.new
         before, after = old.topology.cables, new.topology.cables
+        for node in diff.nodes_removed:
+            self._programs.dismiss(old.topology.all_names[node])
+        if self._capture:
+            self._capture.remove(old, diff.cables_removed)
         # Their programs end first, while their peers can still be told that connections close.
         self._end_nodes(old, diff.nodes_removed)
         removing = [x for x in diff.cables_removed if self._is_left(old, x)]
@@ -104,23 +168,14 @@ class Emulation:
             if self._has(new, node):
                 self.namespaces[new.topology.all_names[node]].forget_neighbours(requests)
         self._resize_packets(diff)
-        self.hosts_file.follow(new)
+        self._hosts_file.follow(new)
         if shaping.NO_DELAY in self.warnings and not any(cable.delay for cable in after):
             self.warnings.remove(shaping.NO_DELAY)
 
-    def end_programs(self) -> None:
-        end_programs(list(self.nodes.values()))
-
-    def held_down(self, plan: Plan) -> frozenset[int]:
+    def _held_in(self, plan: Plan) -> frozenset[int]:
         """Returns the links that `hold_down` keeps without carrier."""
         numbered = enumerate(plan.cable_numbers if self._held_down else ())
         return frozenset(cable for cable, number in numbered if number in self._held_down)
-
-    def hold_down(self, plan: Plan, cables: frozenset[int]) -> None:
-        """Keeps this machine's ends of these links without carrier, and of no others."""
-        for cable in cables ^ self.held_down(plan):
-            self._bridges.namespace.set_link(port_name(plan, cable), up=cable not in cables)
-        self._held_down = {plan.cable_numbers[cable] for cable in cables}
 
     def _has(self, plan: Plan, node: int) -> bool:
         return plan.nodes[node].machine == self._here
@@ -177,7 +232,7 @@ class Emulation:
 
     def _end_nodes(self, plan: Plan, nodes: Iterable[int]) -> None:
         names = (plan.topology.all_names[node] for node in nodes)
-        ending = [self.nodes.pop(name) for name in names if name in self.nodes]
+        ending = [self._nodes.pop(name) for name in names if name in self._nodes]
         end_programs(ending)
         for node in ending:
             node.end()

@@ -1,18 +1,16 @@
-"""A lab's nodes on this machine: building them, changing their cables and looking into them."""
+"""A lab's nodes on this machine: changing their cables, and looking into them.
+
+The nodes are either those of a user's own Mininet, or the lab's own, which `emulation.py` builds.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import partial
-from pathlib import Path
 
 from roundtable.common.errors import InputError, LabError
 from roundtable.machine import priority
-from roundtable.machine.capture import Append, Capture
 from roundtable.machine.end_hosts import EndHosts
 from roundtable.machine.namespace import Namespace, Namespaces
-from roundtable.machine.programs import Programs
-from roundtable.machine.tunnels import Tunnels
-from roundtable.messages.worker import BuildNodes, Cables
+from roundtable.messages.worker import Cables
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import CONTROL_INTERFACE, Plan, Uplink
 from roundtable.topology.model import Host, Node
@@ -36,7 +34,7 @@ class Machine:
         """Undoes `prepare`, even if that failed half-way."""
 
     def commit(self, diff: Diff) -> None:
-        """Does the rest of the work."""
+        """Does the rest of the work. If it fails, it can be repeated, even after other changes."""
         names = diff.new.topology.all_names
         for interfaces, up in (diff.interfaces_down, False), (diff.interfaces_up, True):
             for node, interface in interfaces:
@@ -79,92 +77,8 @@ class Machine:
     def flush_captures(self) -> None:
         """Writes out the packets that have been captured so far, if any are."""
 
-    def end_programs(self) -> None:
-        """Lets the programs on the lab's own nodes finish their files before the lab ends."""
-
     def release(self) -> None:
-        """Undoes whatever would otherwise outlast the lab's processes."""
-
-
-class BuiltMachine(Machine):
-    """Nodes, links and LANs that the lab builds from its plan, and that end with it."""
-
-    def __init__(
-        self, request: BuildNodes, folder: Path, captures: Append | None, tunnels: Tunnels | None
-    ) -> None:
-        # This loads Mininet, which a lab on adopted routers does without.
-        from roundtable.machine.emulation import Emulation
-
-        plan, environment = request.plan, request.environment or os.environ
-        self._emulation = Emulation(plan, folder, tunnels)
-        super().__init__(self._emulation.namespaces)
-        self.warnings = self._emulation.warnings
-        enter = partial(self.enter, folder=request.folder)
-        self._programs = Programs(enter, environment, self.warnings)
-        self._spare_folder = folder / "work"
-        """Where programs run if this machine lacks the user's folder. It ends with the lab."""
-        self._spare_folder.mkdir()
-        self._capture = Capture(captures) if captures and request.is_captured else None
-        if self._capture:
-            self._capture.add(plan, range(len(plan.topology.cables)), self.namespaces)
-
-    def prepare(self, diff: Diff) -> None:
-        self._emulation.prepare(diff)
-        if self._capture:
-            self._capture.add(diff.new, diff.cables_added, self.namespaces)
-
-    def discard(self, diff: Diff) -> None:
-        if self._capture:
-            self._capture.remove(diff.new, diff.cables_added)
-        self._emulation.discard(diff)
-
-    def commit(self, diff: Diff) -> None:
-        if diff.old.topology is not diff.new.topology:
-            for node in diff.nodes_removed:
-                self._programs.dismiss(diff.old.topology.all_names[node])
-            if self._capture:
-                self._capture.remove(diff.old, diff.cables_removed)
-            self._emulation.commit(diff)
-        if held := self._emulation.held_down(diff.new):
-            self.hold_down(diff.new, held - {each.cable for _, each in diff.interfaces_up})
-        super().commit(diff)
-
-    def cables(self, plan: Plan) -> Cables:
-        return super().cables(plan)._replace(held_down=self._emulation.held_down(plan))
-
-    def hold_down(self, plan: Plan, cables: frozenset[int]) -> None:
-        self._emulation.hold_down(plan, cables)
-
-    def start_programs(self, nodes: Sequence[Node | Host]) -> None:
-        self._programs.start(nodes, self.namespaces)
-
-    def end_programs(self) -> None:
-        self._emulation.end_programs()
-
-    def paths_to_enter(self, node: str) -> list[str]:
-        return ["/proc/1/ns/user", "/proc/1/ns/pid", *self._emulation.nodes[node].paths.values()]
-
-    def mininet_hosts(self, plan: Plan) -> list[dict[str, str]]:
-        return [self._emulation.nodes[name].paths for name in plan.topology.all_names]
-
-    def hide_addresses(self, by_name: Mapping[str, frozenset[str]]) -> None:
-        nodes = self._emulation.nodes
-        self._emulation.hosts_file.hide(by_name, lambda name: nodes[name].paths["mnt"])
-
-    def flush_captures(self) -> None:
-        if self._capture:
-            self._capture.flush()
-
-    def enter(self, node: str, folder: str) -> list[str]:
-        """Returns the start of a command line that runs a program on a node, in a folder."""
-        paths = self._emulation.nodes[node].paths
-        return [
-            "nsenter",
-            f"--net={paths['net']}",
-            f"--mount={paths['mnt']}",
-            f"--uts={paths['uts']}",
-            *("env", f"--chdir={folder if os.path.isdir(folder) else self._spare_folder}", "--"),
-        ]
+        """Does what must be done before the kernel ends the lab's processes."""
 
 
 class AdoptedMachine(Machine):

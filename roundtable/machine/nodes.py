@@ -6,16 +6,19 @@ import time
 import weakref
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from mininet.node import Host
 
 from roundtable.common.errors import LabError
-from roundtable.machine.multipath import flow_hashing
 from roundtable.machine.namespace import Namespace, host_name, sysctl
 from roundtable.plan.model import Plan
 
 _PROMPT = "\x7f"
+_BY_PORTS, _BY_CHOSEN_FIELDS = 1, 3
+_FIVE_TUPLE = 0x37
+"""Source and destination address, protocol, and source and destination port."""
 _GRACE_SECONDS = 3
 """How long a program is given to end by itself, after SIGTERM."""
 _DYING_SECONDS = 5
@@ -138,3 +141,22 @@ def _send_to_all(pids: Iterable[int], number: int) -> None:
     for pid in pids:
         with suppress(ProcessLookupError):
             os.kill(pid, number)
+
+
+def flow_hashing(router: int) -> dict[str, int]:
+    """Returns the sysctls that spread flows over every path, as far as this kernel has them.
+
+    Hashing by ports is not enough. It reuses the hash that a TCP socket gave the packet, which
+    survives a veth, so every router on the way would make the same choice. For the same reason each
+    router needs a seed of its own. One seed serves both families, and 0 asks for the machine's.
+    """
+    settings = {"ipv4/fib_multipath_hash_seed": router + 1}
+    for family in "ipv4", "ipv6":
+        fields = f"{family}/fib_multipath_hash_fields"
+        policy = _BY_CHOSEN_FIELDS if _exists(fields) else _BY_PORTS
+        settings |= {fields: _FIVE_TUPLE, f"{family}/fib_multipath_hash_policy": policy}
+    return {key: value for key, value in settings.items() if _exists(key)}
+
+
+def _exists(key: str) -> bool:
+    return Path("/proc/sys/net", key).exists()

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from contextlib import closing
 from pathlib import Path
 
-from roundtable.machine.children import Child
 from roundtable.machine.namespace import Namespace, run, sysctl
+from roundtable.machine.processes import Child
 from roundtable.plan.model import CONTROL_INTERFACE
 
 _BRIDGE = "roundtable"

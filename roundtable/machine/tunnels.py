@@ -4,6 +4,7 @@ A tunnel's device is made in the machine's own network namespace, and at once pu
 lab's. Its packets then travel on the machine's network, yet the lab has no route to that.
 """
 
+import ctypes
 import socket
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,6 @@ from ipaddress import IPv4Address
 
 from roundtable.common.errors import LabError
 from roundtable.machine.namespace import Namespace, run, run_batches, sysctl
-from roundtable.machine.tunnel_filter import TunnelFilter
 from roundtable.topology.addressing import MAX_MTU
 
 UDP_PORT = 18112
@@ -21,6 +21,9 @@ VNIS = 1 << 24
 CONTROL_TUNNEL = "tunnel"
 """The device that joins the namespaces of all the lab's workers."""
 _FIRST_CONTROL_ADDRESS = IPv4Address("169.254.0.1")
+_VNI = "@th,96,24"
+"""The 24 bits that follow the UDP header and VXLAN's flags."""
+_ADVICE = "each machine needs Linux 5.12 or later, and nftables: sudo apt-get install nftables"
 _OVERHEAD = {socket.AF_INET: 50, socket.AF_INET6: 70}
 _PATH_MTU = {socket.AF_INET: (socket.IPPROTO_IP, 14), socket.AF_INET6: (socket.IPPROTO_IPV6, 24)}
 _IP_AND_UDP_HEADERS = 28
@@ -117,3 +120,53 @@ def _answers(machine: int, mtu: int) -> bool:
                 except ConnectionRefusedError:
                     return True
     return False
+
+
+class TunnelFilter:
+    """A table in the machine's own firewall, which drops what strangers send to one lab's VNIs.
+
+    Linux's VXLAN listens on every interface, and takes frames from anyone who names the right VNI.
+    The table belongs to a netlink socket of this process, which is why the library is used and not
+    the program `nft`. The kernel removes it when the process ends, however that happens. Until
+    then nobody else can, not even a firewall that is reloaded with `flush ruleset`.
+    """
+
+    def __init__(self, underlay: Namespace, name: str, port: int, machines: Sequence[str]) -> None:
+        """`machines` has the addresses that are let in, which are all of one family."""
+        try:
+            self._library = ctypes.CDLL("libnftables.so.1")
+        except OSError:
+            raise LabError(f"nftables is missing; {_ADVICE}") from None
+        self._library.nft_ctx_new.restype = ctypes.c_void_p
+        self._library.nft_ctx_get_error_buffer.restype = ctypes.c_char_p
+        with underlay.entered():
+            self._context = ctypes.c_void_p(self._library.nft_ctx_new(0))
+        self._library.nft_ctx_buffer_error(self._context)
+        self._underlay, self._table = underlay, f"inet {name}"
+        family = "ip6" if ":" in machines[0] else "ip"
+        # A stranger's packet for another VNI is another lab's business. One that shows no VNI is
+        # dropped, because IPv6 fragments are put together only after they have passed this hook.
+        self._run(f"""table {self._table} {{
+            flags owner
+            chain strangers {{
+                {_VNI} 0-0xffffff accept
+                drop
+            }}
+            chain input {{
+                type filter hook input priority filter
+                {family} saddr {{ {", ".join(machines)} }} accept
+                udp dport {port} jump strangers
+            }}
+        }}""")
+
+    def protect(self, vnis: Iterable[int]) -> None:
+        listed = ", ".join(map(str, vnis))
+        self._run(f"insert rule {self._table} strangers {_VNI} {{ {listed} }} drop")
+
+    def _run(self, commands: str) -> None:
+        with self._underlay.entered():
+            has_failed = self._library.nft_run_cmd_from_buffer(self._context, commands.encode())
+        if has_failed:
+            said = self._library.nft_ctx_get_error_buffer(self._context).decode(errors="replace")
+            reason = said.partition("\n")[0].rpartition("Error: ")[2]
+            raise LabError(f"cannot keep strangers out of the tunnels ({reason}); {_ADVICE}")

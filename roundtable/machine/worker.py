@@ -6,18 +6,18 @@ first process of namespaces of its own, and the same requests reach it through D
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, assert_never
+from typing import TYPE_CHECKING, Any, assert_never
 
 from roundtable.common.errors import InputError, LabError
 from roundtable.machine.agents import Agents
 from roundtable.machine.capture import Append
 from roundtable.machine.commands import Commands
 from roundtable.machine.controller_process import OPENFLOW_PORT, ControllerProcess
-from roundtable.machine.datagrams import ProbeSockets, queues_of
 from roundtable.machine.kept_tables import KeptTables
 from roundtable.machine.link_events import LinkEvents, make_audible
-from roundtable.machine.machine import AdoptedMachine, BuiltMachine, Machine
+from roundtable.machine.machine import AdoptedMachine, Machine
 from roundtable.machine.namespace import Namespace
+from roundtable.machine.probe_sockets import ProbeSockets, queues_of
 from roundtable.machine.tunnels import Tunnels, control_address
 from roundtable.messages import commands, controller
 from roundtable.messages import worker as work
@@ -28,6 +28,9 @@ from roundtable.plan.diff import Diff
 from roundtable.plan.model import Plan
 from router_agent.wire.settings import Settings
 
+if TYPE_CHECKING:
+    from roundtable.machine.emulation import Emulation
+
 
 class Worker:
     """The nodes, agents and switch of one machine, and on the first machine the controller.
@@ -37,6 +40,8 @@ class Worker:
     """
 
     _machine: Machine
+    _built: "Emulation"
+    """The same, if the lab has built its nodes itself."""
     _settings: Settings
     _agents: Agents
     _tables: KeptTables
@@ -66,7 +71,11 @@ class Worker:
                 return request.answer(self._tunnels.unreachable(mtu))
             case work.BuildNodes(plan, settings):
                 self._begin(plan, settings)
-                self._machine = BuiltMachine(request, self._folder, self._captures, self._tunnels)
+                # This loads Mininet, which a lab on adopted routers does without.
+                from roundtable.machine import emulation
+
+                built = emulation.Emulation(request, self._folder, self._captures, self._tunnels)
+                self._machine = self._built = built
             case work.AdoptNodes(plan, settings, namespaces):
                 self._begin(plan, settings)
                 self._machine = AdoptedMachine(plan, namespaces)
@@ -167,12 +176,9 @@ class Worker:
     def stop(self) -> None:
         """Prepares for the end of this process, with which the kernel ends all else."""
         if hasattr(self, "_machine"):
-            self._machine.end_programs()
-        self.flush_captures()
+            self._machine.release()
         if hasattr(self, "_agents"):
             self._agents.switch.stop()
-        if hasattr(self, "_machine"):
-            self._machine.release()
 
     def _begin(self, plan: Plan, settings: Settings) -> None:
         self._settings = settings
@@ -214,8 +220,3 @@ class Worker:
     @property
     def _controller_address(self) -> str:
         return control_address(0) if self._tunnels else "127.0.0.1"
-
-    @property
-    def _built(self) -> BuiltMachine:
-        assert isinstance(self._machine, BuiltMachine)
-        return self._machine

@@ -1,6 +1,6 @@
-"""The process that runs a lab: it applies changes, observes links and asks for verdicts.
+"""The process that runs a lab: it makes changes, watches cables and asks for verdicts.
 
-A lab is a process tree in network, mount and PID namespaces of its own, so that the kernel removes
-all of it when its first process dies. This package and `machine` run inside those namespaces. The
-`api` package starts the tree and talks to it from outside.
+`service.py` answers the user's commands. `reconciler.py` owns the lab's state and decides what is
+to be done, in the terms of `events.py`, and `driver.py` has it done. `network.py`, `judge.py` and
+`prober.py` are the jobs, and `queries.py` reads the kernels.
 """

@@ -14,7 +14,7 @@ import threading
 from pathlib import Path
 from typing import NoReturn
 
-from roundtable.machine.first_process import settle_in
+from roundtable.machine.processes import settle_in
 from roundtable.messages.large_requests import LargeRequest
 from roundtable.messages.server import serve
 from roundtable.messages.small_requests import SmallRequest

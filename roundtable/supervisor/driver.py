@@ -19,8 +19,8 @@ from roundtable.plan.model import Plan
 from roundtable.simulation.refusals import plan_after
 from roundtable.supervisor import events as ev
 from roundtable.supervisor import network
+from roundtable.supervisor.judge import Judge
 from roundtable.supervisor.reconciler import Reconciler
-from roundtable.supervisor.verdicts import Judge
 from roundtable.supervisor.workers import Workers
 from router_agent.wire.settings import Settings
 

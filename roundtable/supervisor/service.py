@@ -29,7 +29,7 @@ from roundtable.results.record import Record
 from roundtable.results.tables import Tables
 from roundtable.simulation.refusals import rehearsed
 from roundtable.supervisor import events as ev
-from roundtable.supervisor import inspection
+from roundtable.supervisor import queries
 from roundtable.supervisor.driver import Driver
 from roundtable.supervisor.workers import OwnWorker, Workers, gather
 from router_agent.system import linux
@@ -89,29 +89,27 @@ class Supervisor:
             case large.StartChange(played):
                 return request.answer(self.lab.ask(ev.PlayRequest(played)))
             case large.AwaitOutcome():
-                last = inspection.catch_up(self.lab, is_patient=True)
+                last = queries.catch_up(self.lab, is_patient=True)
                 return request.answer(large.ChangeOutcome(last.finished_at, last.record.verified))
             case large.Verify():
                 verdict = self.lab.ask(ev.VerifyRequest(finds_additions=True))
                 return request.answer(self._for_user(verdict.record))
             case large.GetResult():
-                return request.answer(self._for_user(inspection.current_record(self.lab)))
+                return request.answer(self._for_user(queries.current_record(self.lab)))
             case large.GetPlan():
                 return request.answer(self.plan)
             case small.GetState():
-                return request.answer(inspection.state(self.lab))
+                return request.answer(queries.state(self.lab))
             case small.GetCables():
-                return request.answer(inspection.cables(self.lab))
+                return request.answer(queries.cables(self.lab))
             case small.GetRoutes(node):
-                return request.answer(lookup.routes(inspection.tables(self.lab), node))
+                return request.answer(lookup.routes(queries.tables(self.lab), node))
             case small.GetRoute(node, destination):
-                return request.answer(lookup.route(inspection.tables(self.lab), node, destination))
+                return request.answer(lookup.route(queries.tables(self.lab), node, destination))
             case small.GetPaths(source, target, limit):
-                return request.answer(
-                    lookup.paths(inspection.tables(self.lab), source, target, limit)
-                )
+                return request.answer(lookup.paths(queries.tables(self.lab), source, target, limit))
             case small.GetAddresses(source, target):
-                return request.answer(inspection.addresses_to_ping(self.lab, source, target))
+                return request.answer(queries.addresses_to_ping(self.lab, source, target))
             case large.GetTables():
                 return request.answer(gather(self.lab.workers, request))
             case small.GetNamespaces(node):
@@ -189,7 +187,7 @@ class Supervisor:
         workers.ask_all(work.ConnectSwitch())
         self._driver = Driver(plan, workers, settings, is_adopted, started)
         first: ev.Verdict = self._driver.ask(ev.VerifyRequest())
-        for warning in inspection.warnings(self._driver):
+        for warning in queries.warnings(self._driver):
             logger.info("%s", warning)
         return first.record
 
@@ -200,7 +198,7 @@ class Supervisor:
             self._lent.append(tables)
         else:
             tables = Tables(tables.plan, list(tables.by_id), tables.hosts)
-        return replace(record, routes=tables, warnings=inspection.warnings(self.lab))
+        return replace(record, routes=tables, warnings=queries.warnings(self.lab))
 
     def _pass_on(self, request: commands.CommandRequest) -> Any:
         """Passes a request of an `exec` on to the machine that has its node."""

@@ -73,6 +73,8 @@ def _usable_routes(
             continue
         for ifindex, packed in next_hops or [(0, b"")]:
             name = interface_names.get(ifindex, "")
+            if name == "lo" and protocol == KERNEL_PROTOCOL and prefix.num_addresses == 1:
+                continue  # IPv6 lists a service address of the host's own in the main table too.
             gateway, router = str(ip_address(packed)) if packed else "", None
             if interface := interfaces.get(name):
                 if interface.cable in plan.dead:

@@ -1,14 +1,18 @@
-"""The lab's long-lived programs."""
+"""A lab's own long-lived processes: the first one of its namespaces, and those it keeps alive."""
 
 import logging
 import os
+import signal
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from pathlib import Path
 
 from roundtable.common.errors import LabError
+from roundtable.machine.namespace import allow_many_files, run
 from router_agent.system import linux
 
 logger = logging.getLogger(__name__)
@@ -43,7 +47,10 @@ class Child:
                 return
             logger.warning("%s ended with status %d, and is restarted", self._name, status)
             self._deaths += 1
-            self._process = self._start()
+            try:
+                self._process = self._start()
+            except OSError as error:  # It is tried again, since the old process has still ended.
+                logger.warning("%s cannot be started: %s", self._name, error)
 
     def await_start(self, is_ready: Callable[[], object]) -> None:
         deadline, deaths = time.monotonic() + _START_UP, self._deaths
@@ -82,3 +89,19 @@ class Child:
 
         for first in range(min(_CLOSING_THREADS, len(copies))):
             threading.Thread(target=close_some, args=(copies[first::_CLOSING_THREADS],)).start()
+
+
+def settle_in(folder: Path) -> None:
+    """Returns in a child, with a private file system on `folder`.
+
+    The first process stays behind to reap orphans, and ends with that child.
+    """
+    if os.getpid() != 1:
+        sys.exit("this runs only as the first process of new namespaces")
+    if child := os.fork():
+        signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+        while os.wait()[0] != child:
+            pass
+        os._exit(0)
+    allow_many_files()
+    run("mount", "-t", "tmpfs", "-o", "mode=700", "roundtable", str(folder))

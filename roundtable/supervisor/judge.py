@@ -20,7 +20,7 @@ from roundtable.results.gateways import Gateways
 from roundtable.results.tables import RoutingTable, Tables
 from roundtable.results.totals import MAX_PROBLEMS, first_problems
 from roundtable.supervisor.events import Verdict
-from roundtable.supervisor.probing import Prober
+from roundtable.supervisor.prober import Prober
 from roundtable.supervisor.workers import Workers
 from roundtable.verification.explanation import explain
 from router_agent.wire.settings import Settings
