@@ -1,6 +1,9 @@
 """A change beside a full link, against the same beside an idle one.
 
 sudo python benchmarks/busy_link.py
+
+One of Abilene's links has 1Mbit and 20 ms, and is flooded both ways at twice that rate. Ten changes
+of another link are timed in each state, from the call to the verdict.
 """
 
 import argparse

@@ -1,6 +1,8 @@
 """Edits of a running lab, each timed from the call until its verdict.
 
 sudo python benchmarks/edits.py Geant2012.gml Cogentco.gml
+
+Costs are seeded, from 1 to 100. Each figure is the median of 15 edits, of links chosen at random.
 """
 
 import argparse

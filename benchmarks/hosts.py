@@ -1,4 +1,8 @@
-"""Time and memory of labs with end hosts and LANs: `sudo python benchmarks/hosts.py`."""
+"""Time and memory of labs with end hosts and LANs: `sudo python benchmarks/hosts.py`.
+
+Each figure is the median of three runs. Memory is all that the machine has less of. The Python
+processes are one agent for each router, and four for the lab.
+"""
 
 import argparse
 import random

@@ -1,6 +1,9 @@
 """One lab on one machine and on several, which are network namespaces that share this one's cores.
 
 sudo python benchmarks/machines.py Cogentco.gml
+
+Costs are seeded, and each figure is the median of three runs. Memory is the proportional set size,
+after the first verdict.
 """
 
 import argparse

@@ -1,4 +1,7 @@
-"""What surrounds the protocol, each beside its yardstick: `sudo python benchmarks/overheads.py`."""
+"""What surrounds the protocol, each beside its yardstick: `sudo python benchmarks/overheads.py`.
+
+The first release runs in turns with the working tree, on the same Python. Commands are timed whole.
+"""
 
 import argparse
 import os

@@ -1,6 +1,19 @@
 """Roundtable against BIRD and FRR, on the same hosts and costs: `sudo python benchmarks/peers.py`.
 
-It needs Debian's bird2 and frr, and a machine that is doing nothing else.
+It needs Debian's bird2 and frr, and a machine that is doing nothing else. Without arguments, it
+takes TopoHub networks of about the sizes of Geant2012, Cogentco and Kdl.
+
+The lab is the same for all, with seeded costs from 1 to 100. The peers install only IPv4 routes to
+loopbacks. Roundtable installs both families, and its start includes the switch and the controller.
+`contenders.py` has the peers' tuning. Runs are taken in turns: five, three and two at the three
+sizes, and two of BIRD and IS-IS.
+
+The events leave the network connected. During each, five flows that it disturbs send 100 datagrams
+a second each. Routes to a failed router are not judged.
+
+The observer follows every kernel's IPv4 routes, at real-time priority. Next hops are right when
+they are those of networkx and stay so for 0.25 s. "Metrics right too" is the last change of any
+kind. Memory and processor time are those of all routing processes.
 """
 
 import argparse

@@ -1,6 +1,7 @@
 """Rounds and congestion in strict CONGEST, on the simulator: `python benchmarks/rounds.py`.
 
-It counts and does not time, so every machine gives the same figures.
+It counts and does not time, so every machine gives the same figures. The counts include the check,
+at the default hop factor. Generated networks have seeded costs from 1 to 100.
 """
 
 import argparse
