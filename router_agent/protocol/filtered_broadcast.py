@@ -110,7 +110,7 @@ def as_written(
     """Returns the filtered broadcast exactly as the paper schedules it.
 
     Iterations log n down to 0 take `depth` rounds each, and every instance starts after a random
-    delay.
+    delay. The delays spread a congestion of `instances` log² n over slots of log n words.
     """
     slot = node.rounds_for(node.log_n)
     starts = []
