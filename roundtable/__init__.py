@@ -21,7 +21,7 @@ if TYPE_CHECKING:
         RoundtableError,
         VerificationError,
     )
-    from roundtable.plan.differences import Difference
+    from roundtable.plan.comparing import Difference
     from roundtable.results.failures import Failure
     from roundtable.results.playback import PlayedEvent
     from roundtable.results.routes import Paths, Route
@@ -35,7 +35,7 @@ _MODULES = {
     "api.sweeping": "sweep",
     "api.through": "dist_through",
     "common.errors": "InputError LabError NegativeCycleError RoundtableError VerificationError",
-    "plan.differences": "Difference",
+    "plan.comparing": "Difference",
     "results.failures": "Failure",
     "results.playback": "PlayedEvent",
     "results.routes": "Paths Route",

@@ -12,7 +12,7 @@ from roundtable.results.routes import MAX_PATHS, Paths, Route
 if TYPE_CHECKING:
     from roundtable.api.options import Source
     from roundtable.api.result import Result
-    from roundtable.plan.differences import Difference
+    from roundtable.plan.comparing import Difference
     from roundtable.results.playback import PlayedEvent
     from roundtable.topology.changes import Change, Event
     from roundtable.topology.model import Topology
@@ -134,10 +134,10 @@ class BaseLab(ABC):
         **shaping: Unpack[Shaping],
     ) -> "Result":
         """Adds a link, or joins a node to a LAN. The arguments are a link's keys in a file."""
-        from roundtable.topology.addressing import parse_mtu, parse_subnet
         from roundtable.topology.changes import AddLink
         from roundtable.topology.costs import parse_cost
         from roundtable.topology.model import Link
+        from roundtable.topology.parsing import parse_mtu, parse_subnet
 
         if one_way and reverse_cost is not None:
             raise InputError("a one_way link cannot have a reverse_cost")
@@ -162,8 +162,8 @@ class BaseLab(ABC):
     def node_add(self, node: str, *, host: bool = False) -> "Result":
         """Adds a router, or else an end host. It has no links yet."""
         from roundtable.topology.changes import AddNode
+        from roundtable.topology.parsing import parse_name
         from roundtable.topology.quantities import parse_flag
-        from roundtable.topology.rules import parse_name
 
         return self.make_change(AddNode(parse_name(node), parse_flag(host)))
 

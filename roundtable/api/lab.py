@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from roundtable.api.options import Options, Source
     from roundtable.api.result import Result
     from roundtable.api.viewing import View
-    from roundtable.plan.differences import Difference
+    from roundtable.plan.comparing import Difference
     from roundtable.results.playback import PlayedEvent
     from roundtable.topology.changes import Change, Event
     from roundtable.topology.model import Topology

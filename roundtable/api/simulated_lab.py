@@ -7,8 +7,8 @@ from roundtable.api.options import Options, Source, read_options
 from roundtable.api.result import Result
 from roundtable.common.progress import Progress
 from roundtable.plan.building import plan_to_run
+from roundtable.plan.comparing import Difference, differences
 from roundtable.plan.diff import Diff
-from roundtable.plan.differences import Difference, differences
 from roundtable.results import lookup
 from roundtable.results.playback import PlayedEvent
 from roundtable.results.routes import MAX_PATHS, Paths, Route

@@ -27,7 +27,7 @@ from roundtable.messages.transport import value_of
 from roundtable.messages.worker import Join, RenewLease, TryTunnel
 from roundtable.plan.model import Plan, PlannedMachine
 from roundtable.plan.placement import placed
-from roundtable.topology.addressing import MIN_MTU
+from roundtable.topology.limits import MIN_MTU
 
 R = TypeVar("R")
 

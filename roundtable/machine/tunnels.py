@@ -13,7 +13,7 @@ from ipaddress import IPv4Address
 
 from roundtable.common.errors import LabError
 from roundtable.machine.namespace import Namespace, run, run_batches, sysctl
-from roundtable.topology.addressing import MAX_MTU
+from roundtable.topology.limits import MAX_MTU
 
 UDP_PORT = 18112
 VNIS = 1 << 24

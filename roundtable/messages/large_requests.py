@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from roundtable.messages.envelope import Request
 from roundtable.messages.forms import PackedTable
-from roundtable.plan.differences import Difference
+from roundtable.plan.comparing import Difference
 from roundtable.plan.model import Plan
 from roundtable.results.record import Record
 from roundtable.topology.changes import Change, Event

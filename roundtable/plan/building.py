@@ -15,11 +15,13 @@ from roundtable.common.errors import InputError
 from roundtable.common.prefix import Prefix
 from roundtable.common.text import quoted
 from roundtable.plan import memory
-from roundtable.plan.addresses import SubnetPool, loopbacks, refuse_unroutable
-from roundtable.plan.clashes import refuse_clashes
-from roundtable.plan.matching import match_cables, objections
+from roundtable.plan.addresses import SubnetPool, loopbacks, refuse_clashes, refuse_unroutable
+from roundtable.plan.comparing import match_cables, objections
 from roundtable.plan.model import NOTHING, Interface, OwnAddress, Plan, PlannedNode
 from roundtable.plan.names import host_names
+from roundtable.plan.placement import with_new_nodes_placed
+from roundtable.topology.changes import Change, SetCost, SetLink, SetNode, Shape
+from roundtable.topology.editing import cables_between, edited
 from roundtable.topology.model import Lan, Link, Topology
 from router_agent.protocol.labels import MAX_NODES
 
@@ -37,6 +39,30 @@ def plan_to_run(topology: Topology, *, in_a_lab: bool, is_here: bool = True) -> 
     plan = make_plan(topology)
     refuse_unroutable(plan)
     return plan
+
+
+def after(plan: Plan, change: Change | Topology) -> Plan:
+    """Returns the plan that a change or a new topology leads to. Raises InputError."""
+    topology = plan.topology
+    match change:
+        case SetNode(name, up):
+            node = {topology.id_of(name)}
+            return replace(
+                plan, down_nodes=plan.down_nodes - node if up else plan.down_nodes | node
+            )
+        case SetLink(a, b, up):
+            cables, down = cables_between(topology, a, b), plan.down_links
+            return replace(plan, down_links=down - cables if up else down | cables)
+        case SetCost() | Shape():
+            return replace(plan, topology=edited(topology, change))
+        case Topology():
+            topology = change
+        case _:
+            topology = edited(topology, change)
+    refuse_too_many_routers(topology)
+    new = make_plan(topology, plan)
+    refuse_unroutable(new)
+    return with_new_nodes_placed(new, plan) if plan.machines else new
 
 
 def make_plan(topology: Topology, old: Plan = NOTHING) -> Plan:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from roundtable.common.errors import InputError
 from roundtable.plan import memory
-from roundtable.plan.changing import after
+from roundtable.plan.building import after
 from roundtable.plan.configuration import refuse_fragments
 from roundtable.plan.model import Plan
 from roundtable.simulation.engine import refuse_negative_cycle

@@ -20,9 +20,9 @@ from roundtable.messages import large_requests as large
 from roundtable.messages import small_requests as small
 from roundtable.messages import worker as work
 from roundtable.messages.envelope import Answer, Request
+from roundtable.plan.comparing import differences
 from roundtable.plan.configuration import refuse_fragments
 from roundtable.plan.diff import Diff
-from roundtable.plan.differences import differences
 from roundtable.plan.model import Plan
 from roundtable.results import lookup
 from roundtable.results.record import Record

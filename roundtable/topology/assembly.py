@@ -4,30 +4,45 @@ This is the work that all imported formats share: naming the nodes, reading thei
 choosing the costs, and joining two opposite arcs (directed edges) into one link.
 """
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from roundtable.common.errors import InputError
 from roundtable.common.text import quoted
+from roundtable.topology import limits
 from roundtable.topology.costs import read_cost
-from roundtable.topology.directions import is_directed
 from roundtable.topology.draft import Draft, Edge, Vertex, attribute_key, first_of
 from roundtable.topology.findings import Findings, Place, shown
 from roundtable.topology.metric import COST_KEYS, choose_costs
 from roundtable.topology.model import Link, Node, Topology
-from roundtable.topology.naming import name_vertices
+from roundtable.topology.parsing import parse_name
 from roundtable.topology.quantities import SHAPING, is_number, parse_coordinate, parse_flag
 from roundtable.topology.rules import without_self_loops
 from roundtable.topology.suspect_names import Mention, warn_of_suspect_names
+
+# The words by which an edge's attributes may give its direction.
+_ONE_WAY = "directed directional unidirectional one_way oneway simplex"
+_BOTH_WAYS = "undirected bidirectional bidirected bidir two_way twoway both both_ways mutual"
+_WORDS = dict.fromkeys(_ONE_WAY.split(), True) | dict.fromkeys(_BOTH_WAYS.split(), False)
+"""Each may be a value, or a key whose value is true or false."""
+_SIGNS = {"->": True, "\N{RIGHTWARDS ARROW}": True, "uni": True}
+_SIGNS |= {"<->": False, "\N{LEFT RIGHT ARROW}": False, "bi": False}
+_FLAGS = dict.fromkeys(["true", "yes", "on", "t", "y", "1", "1.0"], True)
+_FLAGS |= dict.fromkeys(["false", "no", "off", "f", "n", "0", "0.0"], False)
+
+_KINDS = ("type", "edge_type", "link_type")
+"""Gephi writes "Directed" under such a key, and others the kind of cable."""
+_DIRECTIONS = ("direction", "directionality", "dir")
 
 
 def assemble(draft: Draft, name: str, cost: str | None) -> Topology:
     """Builds the Topology. `cost` is the value of `--cost`. Mistakes go to `draft.findings`."""
     findings = draft.findings
-    names = name_vertices(draft)
+    names = _name_vertices(draft)
     nodes = {key: _node(names[key], vertex, findings) for key, vertex in draft.vertices.items()}
     edges = []
     for edge in draft.edges:
@@ -69,7 +84,7 @@ def _links(
     joined: list[tuple[Place, Link]] = []
     unjoined: list[tuple[Place, Link]] = []
     for edge, cost in costed:
-        stated = is_directed(edge, findings)
+        stated = _is_directed(edge, findings)
         link, is_arc = _link(edge, stated, names, cost, keeps_reverse_cost, draft)
         # Arcs join only their like. One that says it goes both ways has its cost both ways.
         is_symmetric = stated is False or (stated is None and draft.is_undirected)
@@ -210,3 +225,70 @@ def _coordinates(
     except InputError as error:
         findings.warn(place, f"{error}, so the node has no coordinates", kind="coordinates")
         return None
+
+
+def _name_vertices(draft: Draft) -> dict[str, str]:
+    """Returns each vertex's name, by id.
+
+    The name is the vertex's label, or LABEL_ID if several share that label, or the id if it has no
+    label. A made-up name depends on the node's id and not on its place in the file, so that it
+    survives sorting, and is the same in the GML and the GraphML of one network.
+    """
+    findings = draft.findings
+    labels = {key: _label(vertex) for key, vertex in draft.vertices.items()}
+    uses = Counter(filter(None, labels.values()))
+    names = {key: label for key, label in labels.items() if uses[label] == 1}
+    taken = set(names.values())
+    for key in sorted(labels.keys() - names.keys()):
+        label = labels[key]
+        name = f"{label}_{key}" if label else f"node_{key}" if key in taken else key
+        while name in taken and len(name) <= limits.NAME_LENGTH:
+            name += "_"
+        taken.add(name)
+        names[key] = name
+
+    for key, vertex in draft.vertices.items():
+        label, name = labels[key], names[key]
+        findings.attempt(vertex.place, parse_name, name)
+        if uses[label] > 1:
+            message = f"{uses[label]} nodes are labelled {shown(label)}, so this is {shown(name)}"
+            findings.warn(vertex.place, message, kind="repeated label")
+        elif uses and not label:
+            message = f"this node has no label, so it is named {shown(name)}"
+            findings.warn(vertex.place, message, kind="no label")
+    return names
+
+
+def _label(vertex: Vertex) -> str:
+    label = first_of(vertex.attributes, ("label", "name"))
+    if isinstance(label, list) and label:
+        label = label[0]
+    return label if isinstance(label, str) and label.strip() else ""
+
+
+def _is_directed(edge: Edge, findings: Findings) -> bool | None:
+    """Whether the edge says that it goes one way only. None means that it does not say."""
+    for key in filter(_may_give_a_direction, edge.attributes):
+        value, meaning = str(edge.attributes[key]).strip().lower(), _WORDS.get(_bare(key))
+        if meaning is not None and value in _FLAGS:
+            return _FLAGS[value] == meaning
+        if (said := _WORDS.get(attribute_key(value), _SIGNS.get(value))) is not None:
+            return said
+        if key not in _KINDS:
+            choice = '"directed" or "undirected"' if meaning is None else "true or false"
+            message = f"{key} {shown(edge.attributes[key])} is ignored; write {choice}"
+            findings.warn(edge.place, message, kind="direction")
+    return None
+
+
+def _bare(key: str) -> str:
+    return key.removeprefix("is").strip("_?")
+
+
+@lru_cache(maxsize=1024)
+def _may_give_a_direction(key: str) -> bool:
+    """`one_way` is not among these keys: it makes a whole link, which no opposite edge joins.
+
+    The cache is for speed: the same few keys recur on every edge.
+    """
+    return key != "one_way" and (_bare(key) in _WORDS or key in _KINDS or key in _DIRECTIONS)

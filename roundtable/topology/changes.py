@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from msgspec import UNSET, Struct, UnsetType
 
 from roundtable.common.text import number
-from roundtable.topology.link import Link
+from roundtable.topology.parts import Link
 
 
 class Entry(Struct, frozen=True, tag=True):

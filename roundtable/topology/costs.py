@@ -4,10 +4,9 @@ from decimal import Decimal
 
 from roundtable.common.errors import InputError
 from roundtable.topology import limits
-from roundtable.topology.arithmetic import CONTEXT
 from roundtable.topology.findings import Findings, Place, shown
 from roundtable.topology.model import COST_DECIMALS, MAX_COST
-from roundtable.topology.quantities import parse_number
+from roundtable.topology.quantities import CONTEXT, parse_number
 
 __all__ = ["parse_cost"]
 

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from roundtable.topology.findings import Findings, Place, shown
@@ -100,3 +100,15 @@ def first_of(attributes: Attributes, keys: Iterable[str]) -> object | None:
         if key in attributes:
             return attributes[key]
     return None
+
+
+def as_drawn(edge: Edge, at_source: object, at_target: object) -> Edge:
+    """Returns the edge directed as its arrowheads show. With none or two, it goes both ways.
+
+    This is for yEd, which marks every graph as directed. `at_source` and `at_target` are its names
+    for the arrowheads, such as "none".
+    """
+    backwards, forwards = at_source != "none", at_target != "none"
+    if backwards == forwards:
+        return replace(edge, directed=False)
+    return replace(edge, source=edge.target, target=edge.source) if backwards else edge

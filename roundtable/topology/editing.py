@@ -16,10 +16,9 @@ from roundtable.topology.changes import (
     SetCost,
     Shape,
 )
-from roundtable.topology.findings import Findings, Place
+from roundtable.topology.findings import Findings, Part, Place, Places
 from roundtable.topology.model import Host, Link, Member, Node, Topology
-from roundtable.topology.network_rules import vetted
-from roundtable.topology.places import Part, Places
+from roundtable.topology.rules import vetted
 
 _ONE_COST = "a member of a LAN has one cost, which it pays to send; give only that"
 

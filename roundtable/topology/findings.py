@@ -3,7 +3,7 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection
-from typing import NoReturn, TypeVar
+from typing import NoReturn, TypeAlias, TypeVar
 
 from roundtable.common.errors import InputError
 from roundtable.common.text import printable, quoted, suggestion
@@ -14,6 +14,10 @@ V = TypeVar("V")
 
 Place = int | str | None
 """Where a finding is: a line number, words such as `link 3`, or None for the whole source."""
+
+
+Part: TypeAlias = tuple[str | int, ...]
+"""The fields and indices that lead from a Topology to a part of it: `("lans", 0, "members", 2)`."""
 
 
 def shown(value: object) -> str:
@@ -108,3 +112,32 @@ class Findings:
     def _located(self, place: Place, message: str) -> str:
         where = "" if place is None else f":{place}" if isinstance(place, int) else f": {place}"
         return printable(f"{self.source}{where}: {message}" if self.source or where else message)
+
+
+class Places:
+    """The places of a topology's parts. A part that has no line is named as Python would."""
+
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings
+        self._known: dict[Part, Place] = {}
+
+    def note(self, part: Part, place: Place) -> None:
+        self._known[part] = place
+
+    def of(self, part: Part) -> Place:
+        if part in self._known:
+            return self._known[part]
+        return "".join(f"[{x}]" if isinstance(x, int) else f".{x}" for x in part).lstrip(".")
+
+    def in_words(self, part: Part) -> str:
+        """Returns `on line 7` or `in lans[0]`."""
+        place = self.of(part)
+        return f"on line {place}" if isinstance(place, int) else f"in {place}"
+
+    def is_later(self, part: Part, other: Part) -> bool:
+        """Returns whether `part` stands further down in the file. A clash is reported there."""
+        here, there = self.of(part), self.of(other)
+        return isinstance(here, int) and isinstance(there, int) and here > there
+
+    def mistake(self, part: Part, cause: str) -> None:
+        self.findings.mistake(self.of(part), cause)

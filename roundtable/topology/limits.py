@@ -12,6 +12,8 @@ LINE_LENGTH = 100_000
 VALUES = 6_000_000
 ALIASED_VALUES = 2_000_000
 MISTAKES = 100
+MIN_MTU = 1280
+MAX_MTU = 9216
 
 
 def check_size(nodes: int = 0, links: int = 0) -> None:

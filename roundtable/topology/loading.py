@@ -10,16 +10,15 @@ from roundtable.common.errors import InputError
 from roundtable.common.garbage import garbage_collection_paused
 from roundtable.common.text import suggestion
 from roundtable.topology import catalog, limits
-from roundtable.topology.arithmetic import own_context
 from roundtable.topology.assembly import assemble
 from roundtable.topology.changes import Event
-from roundtable.topology.decoding import read_text
+from roundtable.topology.draft import Draft, Edge, tidy
 from roundtable.topology.findings import Findings, shown
-from roundtable.topology.formats import networkx_graph, read
-from roundtable.topology.formats.registry import FORMATS
-from roundtable.topology.formats.source import Source
+from roundtable.topology.formats.registry import FORMATS, read
+from roundtable.topology.formats.source import Source, read_text
 from roundtable.topology.metric import recosted
 from roundtable.topology.model import Topology
+from roundtable.topology.quantities import own_context
 from roundtable.topology.validation import validated
 
 if TYPE_CHECKING:
@@ -91,7 +90,20 @@ def from_networkx(graph: "nx.Graph[Any]", cost: str | None = None) -> Topology:
     """
     name = str(graph.name).strip()[: limits.NAME_LENGTH] or "graph"
     findings = Findings(name)
-    return _finished(assemble(networkx_graph.read(graph, findings), name, cost), findings)
+    return _finished(assemble(_draft_of(graph, findings), name, cost), findings)
+
+
+def _draft_of(graph: "nx.Graph[Any]", findings: Findings) -> Draft:
+    findings.check_size(None, graph.number_of_nodes(), graph.number_of_edges())
+    draft = Draft(findings)
+    for key, data in graph.nodes(data=True):
+        # The caller knows the nodes by their keys, so labels do not rename them.
+        attributes = {k: v for k, v in tidy(data.items()).items() if k not in ("label", "name")}
+        draft.add_vertex(str(key), attributes, f"node {shown(key)}")
+    for a, b, data in graph.edges(data=True):
+        place = f"edge ({a}, {b})"
+        draft.add_edge(Edge(str(a), str(b), tidy(data.items()), place, graph.is_directed()))
+    return draft
 
 
 def _finished(topology: Topology, findings: Findings) -> Topology:

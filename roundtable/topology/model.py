@@ -4,14 +4,17 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from ipaddress import IPv4Address, IPv6Address
-from typing import TypeAlias
 
 from roundtable.common.errors import InputError
-from roundtable.common.prefix import Prefix
 from roundtable.common.text import quoted, suggestion
 from roundtable.topology.changes import Event
 from roundtable.topology.checks import Check
-from roundtable.topology.link import Link as Link
+from roundtable.topology.parts import Command as Command
+from roundtable.topology.parts import Host as Host
+from roundtable.topology.parts import Lan as Lan
+from roundtable.topology.parts import Link as Link
+from roundtable.topology.parts import Member as Member
+from roundtable.topology.parts import Node as Node
 
 COST_DECIMALS = 6
 MAX_COST = Decimal(10**12)
@@ -19,64 +22,6 @@ MAX_COST = Decimal(10**12)
 FIRST_IPV4 = IPv4Address("10.0.0.1")
 FIRST_IPV6 = IPv6Address("fd00::1")
 """The loopback addresses of router 0. Router i has these plus i, so no subnet may hold them."""
-
-Command: TypeAlias = tuple[str, ...]
-"""A program and its arguments. No shell runs it."""
-
-
-@dataclass(frozen=True, slots=True)
-class Node:
-    """A router, with the prefixes that it announces, any coordinates, and any programs."""
-
-    name: str
-    prefixes: tuple[Prefix, ...] = ()
-    position: tuple[float, float] | None = None
-    latitude: float | None = None
-    longitude: float | None = None
-    start: tuple[Command, ...] = ()
-    """The programs that run on it for as long as the lab does."""
-    wait_for_port: tuple[int, ...] = ()
-    """The TCP or UDP ports that those programs must have opened before the lab is ready."""
-    machine: str | None = None
-    """The machine that it must run on, in a lab that has several."""
-
-
-@dataclass(frozen=True, slots=True)
-class Host:
-    """An end host. It has no agent, and never forwards. Its fields are as for a `Node`."""
-
-    name: str
-    start: tuple[Command, ...] = ()
-    wait_for_port: tuple[int, ...] = ()
-    position: tuple[float, float] | None = None
-    latitude: float | None = None
-    longitude: float | None = None
-    machine: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Member:
-    """A router's or a host's attachment to a LAN. It can be shaped as a link can."""
-
-    name: str
-    cost: Decimal = Decimal(1)
-    """What it costs this member to send across the LAN."""
-    addresses: tuple[str, ...] = ()
-    """At most one for each family, without a prefix length. The others are automatic."""
-    bandwidth: int | None = None
-    delay: float | None = None
-    loss: float | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Lan:
-    """An Ethernet segment that any number of routers and hosts share."""
-
-    name: str
-    members: tuple[Member, ...]
-    subnets: tuple[Prefix, ...] = ()
-    """At most one for each family. The others are automatic."""
-    mtu: int | None = None
 
 
 @dataclass(frozen=True)

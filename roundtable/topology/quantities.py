@@ -1,12 +1,35 @@
 """Parses numbers, flags, and the quantities that have units: bandwidth, delay, loss and time."""
 
 import re
-from decimal import Decimal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import (
+    ROUND_HALF_EVEN,
+    Context,
+    Decimal,
+    DivisionByZero,
+    InvalidOperation,
+    Overflow,
+    localcontext,
+)
 from numbers import Real
 
 from roundtable.common.errors import InputError
-from roundtable.topology.arithmetic import CONTEXT
 from roundtable.topology.findings import shown
+
+# Topologies are read and written in this context. The calling program may have lowered the
+# precision of its own, or set traps on it, and that must not change what a file means.
+# A field that is left out would be copied from decimal.DefaultContext, which callers can change.
+CONTEXT = Context(
+    prec=40,
+    rounding=ROUND_HALF_EVEN,
+    Emin=-999_999,
+    Emax=999_999,
+    capitals=1,
+    clamp=0,
+    traps=[DivisionByZero, InvalidOperation, Overflow],
+)
+
 
 # This is narrower than Decimal's syntax, which accepts NaN, Infinity and exponents that overflow.
 NUMBER = re.compile(
@@ -19,6 +42,13 @@ _SECONDS = {"s": 0, "ms": -3, "us": -6, "\N{MICRO SIGN}s": -6, "\N{GREEK SMALL L
 _SECONDS_IN = {"ms": Decimal("0.001"), "s": Decimal(1), "min": Decimal(60), "h": Decimal(3600)}
 # A capital B would mean bytes, so `Bps` and `B/s` do not match.
 _BANDWIDTH_UNIT = re.compile(r"(?i:([kmgt]?)(?:bits?(?:/s)?|(?-i:b)(?:ps|/s))|([kmgt]))")
+
+
+@contextmanager
+def own_context() -> Iterator[None]:
+    """Runs a block, or a function that it decorates, in CONTEXT."""
+    with localcontext(CONTEXT):
+        yield
 
 
 class Ambiguous(str):

@@ -1,56 +1,132 @@
-"""The rules for valid names, prefixes and links, which hold whatever the format."""
+"""The rules that a topology's parts must meet together, whether from a file or from Python.
 
-from collections.abc import Iterable
-from ipaddress import IPv4Network, IPv6Network, ip_interface, ip_network
+Each value has been parsed on its own before `vetted` is called. `rehearsal` vets checks and events.
+"""
 
-from roundtable.common.errors import InputError
-from roundtable.common.text import quoted
+from bisect import bisect_right
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_interface, ip_network
+from typing import NamedTuple
+
+from roundtable.common.prefix import Prefix
+from roundtable.common.text import count, quoted
 from roundtable.topology import limits
-from roundtable.topology.findings import Findings, Place, shown
-from roundtable.topology.model import Link
+from roundtable.topology.findings import Findings, Part, Place, Places, shown
+from roundtable.topology.model import FIRST_IPV4, FIRST_IPV6, Lan, Link, Topology
+from roundtable.topology.parsing import parse_subnet
 
-UNROUTABLE = {
-    ip_network(block): kind
-    for kind, blocks in {
-        "multicast": ("224.0.0.0/4", "ff00::/8"),
-        "loopback": ("127.0.0.0/8", "::1/128"),
-        "link-local": ("169.254.0.0/16", "fe80::/10"),
-        "reserved": ("0.0.0.0/8", "255.255.255.255/32", "::/128", "::ffff:0:0/96"),
-    }.items()
-    for block in blocks
-}
+NEGATIVE_AT_HOST = "a cost at host {} cannot be negative; give 0 or more"
+
+_KINDS = {"nodes": "router", "hosts": "host", "lans": "LAN"}
+_UNPLUGGED = "is on no link or LAN, so nothing can reach it"
 
 
-def parse_name(name: object) -> str:
-    if not isinstance(name, str):
-        raise InputError(f"name {shown(name)} must be text, not {type(name).__name__}")
-    if not name.strip():
-        raise InputError("a name is empty")
-    if len(name) > limits.NAME_LENGTH:
-        raise InputError(f"name {shown(name)} is over the limit of {limits.NAME_LENGTH} characters")
-    try:
-        name.encode()
-    except UnicodeEncodeError:
-        raise InputError(f"name {shown(name)} is not valid Unicode") from None
-    return name
+def vetted(topology: Topology, places: Places) -> Topology:
+    """Records every broken rule, and returns the topology with bare addresses and no self-loops."""
+    findings = places.findings
+    members = sum(len(lan.members) for lan in topology.lans)
+    findings.check_size(None, len(topology.all_nodes), len(topology.links) + members)
+    lans = (with_bare_addresses(lan, ("lans", i), places) for i, lan in enumerate(topology.lans))
+    topology = replace(topology, lans=tuple(lans))
+    vet_names(topology, places)
+    _vet_programs(topology, places)
+    _vet_hosts(topology, places)
+    lan_names = {lan.name for lan in topology.lans}
+    for index, lan in enumerate(topology.lans):
+        _vet_lan(lan, ("lans", index), lan_names, places)
+    vet_addresses(topology, places)
+    loops = [(i, link) for i, link in enumerate(topology.links) if link.source == link.target]
+    without_self_loops(((places.of(("links", i)), link) for i, link in loops), findings)
+    links = tuple(link for link in topology.links if link.source != link.target)
+    return replace(topology, links=links)
 
 
-def parse_prefix(value: object) -> IPv4Network | IPv6Network:
-    text = str(value)
-    try:
-        # ipaddress accepts any text after a % as a zone, and would print it back into commands.
-        address = ip_interface("" if "%" in text else text)
-    except ValueError:
-        raise InputError(
-            f"{shown(text)} is not a prefix such as 192.0.2.0/24 or 2001:db8::/48"
-        ) from None
-    prefix = address.network
-    for block, kind in UNROUTABLE.items():
-        if prefix.network_address in block and prefix.prefixlen >= block.prefixlen:
-            raise InputError(f"prefix {shown(text)} is {kind}, so it cannot be routed")
-    if address.ip != prefix.network_address:
-        raise InputError(f'prefix {shown(text)} has host bits set; did you mean "{prefix}"?')
-    return prefix
+def vet_names(topology: Topology, places: Places) -> None:
+    """Records a mistake for each name that two routers, hosts or LANs share."""
+    first: dict[str, Part] = {}
+    for field in _KINDS:
+        for index, item in enumerate(getattr(topology, field)):
+            here: Part = (field, index)
+            if (other := first.setdefault(item.name, here)) == here:
+                continue
+            if places.is_later(other, here):
+                here, other = other, here
+            kind, other_kind = _KINDS[str(here[0])], _KINDS[str(other[0])]
+            name, there = shown(item.name), places.in_words(other)
+            if kind != other_kind:
+                cause = f"{kind} {name} has the name of the {other_kind} {there}; rename one"
+            elif kind == "router":
+                cause = f"node {name} is listed twice"
+            else:
+                cause = f"{kind} {name} is listed twice, first {there}; keep one"
+            places.mistake(here, cause)
+
+
+def _vet_programs(topology: Topology, places: Places) -> None:
+    n = len(topology.nodes)
+    for index, node in enumerate(topology.all_nodes):
+        if node.wait_for_port and not node.start:
+            part = ("nodes", index) if index < n else ("hosts", index - n)
+            cause = "wait_for_port needs start, the command that opens the port"
+            places.mistake((*part, "wait_for_port"), cause)
+
+
+def _vet_hosts(topology: Topology, places: Places) -> None:
+    if not (hosts := {host.name for host in topology.hosts}):
+        return
+    if not topology.nodes:
+        places.findings.mistake(
+            None, "the topology has no router; add one to a link or a LAN, and not under hosts"
+        )
+    plugged = set()
+    for index, link in enumerate(topology.links):
+        if link.source == link.target or not (ends := hosts & {link.source, link.target}):
+            continue
+        plugged |= ends
+        if link.reverse_cost is None:
+            cause = f"the link of host {quoted(min(ends))} cannot be one-way; leave out one_way"
+            places.mistake(("links", index), cause)
+        elif min(link.cost, link.reverse_cost) < 0:
+            places.mistake(("links", index), NEGATIVE_AT_HOST.format(quoted(min(ends))))
+    for index, lan in enumerate(topology.lans):
+        for m, member in enumerate(lan.members):
+            plugged.add(member.name)
+            if member.cost < 0 and member.name in hosts:
+                cause = NEGATIVE_AT_HOST.format(quoted(member.name))
+                places.mistake(("lans", index, "members", m), cause)
+    # A topology that was read from a file and is loaded again has this warning already.
+    if not any(_UNPLUGGED in warning for warning in topology.warnings):
+        for index, host in enumerate(topology.hosts):
+            if host.name not in plugged:
+                message = f"host {quoted(host.name)} {_UNPLUGGED}"
+                places.findings.warn(places.of(("hosts", index)), message, kind="unplugged")
+
+
+def _vet_lan(lan: Lan, part: Part, lan_names: Collection[str], places: Places) -> None:
+    name = f"LAN {quoted(lan.name)}"
+    if not lan.members:
+        places.mistake(part, f"{name} has no members; list some, or leave it out")
+    elif len(lan.members) > limits.MEMBERS:
+        limit = f"the limit is {limits.MEMBERS:,}"
+        places.mistake(part, f"{name} has {len(lan.members):,} members, and {limit}; split it")
+    first: dict[str, Part] = {}
+    for index, member in enumerate(lan.members):
+        here: Part = (*part, "members", index)
+        if member.name in lan_names:
+            places.mistake(
+                here,
+                f"LAN {quoted(member.name)} cannot be a member of {name}; "
+                "make them one LAN, or put a router on both",
+            )
+        elif (other := first.setdefault(member.name, here)) != here:
+            if places.is_later(other, here):
+                here, other = other, here
+            places.mistake(
+                here,
+                f"{quoted(member.name)} is a member of {name} twice, first "
+                f"{places.in_words(other)}; keep one",
+            )
 
 
 def without_self_loops(links: Iterable[tuple[Place, Link]], findings: Findings) -> tuple[Link, ...]:
@@ -62,3 +138,185 @@ def without_self_loops(links: Iterable[tuple[Place, Link]], findings: Findings) 
         else:
             kept.append(link)
     return tuple(kept)
+
+
+class _Chosen(NamedTuple):
+    """A subnet that the user gave to a link or a LAN."""
+
+    subnet: Prefix
+    part: Part
+    owner: str
+    """The link or LAN, in words."""
+    members: int
+
+
+def with_bare_addresses(lan: Lan, part: Part, places: Places) -> Lan:
+    """Takes the prefix lengths off a LAN's addresses, and gives it the subnets that they imply."""
+    subnets, members = list(lan.subnets), []
+    for m, member in enumerate(lan.members):
+        for a, address in enumerate(member.addresses):
+            if "/" not in address:
+                continue
+            here, implied = (*part, "members", m, "addresses", a), ip_interface(address).network
+            index = next((i for i, x in enumerate(subnets) if x.version == implied.version), None)
+            if index is None:
+                places.findings.attempt(places.of(here), parse_subnet, implied)
+                places.note((*part, "subnets", len(subnets)), places.of(here))
+                subnets.append(implied)
+            elif subnets[index] != implied:
+                places.mistake(
+                    here,
+                    f"address {address} is in subnet {implied}, but LAN {quoted(lan.name)} has "
+                    f"{subnets[index]} {places.in_words((*part, 'subnets', index))}; "
+                    "make them agree",
+                )
+        bare = tuple(address.partition("/")[0] for address in member.addresses)
+        members.append(replace(member, addresses=bare))
+    return replace(lan, members=tuple(members), subnets=tuple(subnets))
+
+
+def vet_addresses(topology: Topology, places: Places) -> None:
+    """Records a mistake for each subnet, address or announced prefix that cannot work."""
+    chosen = list(_chosen_subnets(topology, places))
+    for each in chosen:
+        if (room := room_in(each.subnet)) < each.members:
+            places.mistake(
+                each.part,
+                f"subnet {each.subnet} has room for {count(room, 'node')}, and {each.owner} has "
+                f"{each.members:,}; give it a shorter prefix length",
+            )
+    _vet_loopbacks(chosen, len(topology.nodes), places)
+    _vet_prefixes(topology, _without_overlaps(chosen, places), places)
+    for index, lan in enumerate(topology.lans):
+        _vet_members(lan, ("lans", index), places)
+
+
+def _chosen_subnets(topology: Topology, places: Places) -> Iterator[_Chosen]:
+    """Yields each segment's subnets. A second one of a family is recorded as a mistake instead."""
+    segments = [
+        (x.subnets, ("links", i), f"the link from {quoted(x.source)} to {quoted(x.target)}", 2)
+        for i, x in enumerate(topology.links)
+        if x.subnets and x.source != x.target
+    ]
+    segments += (
+        (lan.subnets, ("lans", i), f"LAN {quoted(lan.name)}", len(lan.members))
+        for i, lan in enumerate(topology.lans)
+    )
+    for subnets, segment, owner, members in segments:
+        versions = set()
+        for index, subnet in enumerate(subnets):
+            part = (*segment, "subnets", index)
+            if subnet.version in versions:
+                places.mistake(part, f"{owner} has two IPv{subnet.version} subnets; keep one")
+            else:
+                versions.add(subnet.version)
+                yield _Chosen(subnet, part, owner, members)
+
+
+def _reserved(subnet: Prefix) -> dict[IPv4Address | IPv6Address, str]:
+    """Returns the addresses that no member may have. A subnet of one or two has no such address."""
+    if subnet.num_addresses <= 2:
+        return {}
+    if subnet.version == 6:
+        return {subnet.network_address: "network"}
+    return {subnet.network_address: "network", subnet.broadcast_address: "broadcast"}
+
+
+def room_in(subnet: Prefix) -> int:
+    return subnet.num_addresses - len(_reserved(subnet))
+
+
+def _vet_loopbacks(chosen: Sequence[_Chosen], routers: int, places: Places) -> None:
+    def holds_one(subnet: Prefix) -> bool:
+        first = int(FIRST_IPV4 if subnet.version == 4 else FIRST_IPV6)
+        return max(int(subnet[0]), first) <= min(int(subnet[-1]), first + routers - 1)
+
+    for subnet, part, _, _ in chosen:
+        if not holds_one(subnet):
+            continue
+        first = FIRST_IPV4 if subnet.version == 4 else FIRST_IPV6
+        form, shortest = ("10.{}.0.0", 16) if subnet.version == 4 else ("fd00:{}::", 32)
+        length = max(subnet.prefixlen, shortest)
+        others = (ip_network((form.format(number), length)) for number in range(1, 256))
+        taken = [each.subnet for each in chosen if each.subnet != subnet]
+        free = (x for x in others if not holds_one(x) and not any(map(x.overlaps, taken)))
+        span = f"{first} to {first + routers - 1}" if routers > 1 else first
+        example = next((f", such as {other}" for other in free), "")
+        places.mistake(
+            part,
+            f"subnet {subnet} overlaps the routers' loopback addresses ({span}); "
+            f"choose another{example}",
+        )
+
+
+def _order(prefix: Prefix) -> tuple[int, int, int]:
+    """Returns a key that sorts a prefix just before those that it holds."""
+    return prefix.version, int(prefix.network_address), prefix.prefixlen
+
+
+def _without_overlaps(chosen: Sequence[_Chosen], places: Places) -> list[_Chosen]:
+    """Records each overlap, and returns the outermost subnets in the order of their addresses."""
+    outermost: list[_Chosen] = []
+    for each in sorted(chosen, key=lambda each: _order(each.subnet)):
+        if not outermost or each.subnet.network_address not in outermost[-1].subnet:
+            outermost.append(each)
+            continue
+        outer = outermost[-1]
+        here, other = (outer, each) if places.is_later(outer.part, each.part) else (each, outer)
+        places.mistake(
+            here.part,
+            f"subnet {here.subnet} overlaps {other.subnet}, which {other.owner} has "
+            f"{places.in_words(other.part)}; give each a subnet of its own",
+        )
+    return outermost
+
+
+def _vet_prefixes(topology: Topology, in_order: Sequence[_Chosen], places: Places) -> None:
+    keys = [_order(each.subnet) for each in in_order]
+    for n, node in enumerate(topology.nodes):
+        for p, prefix in enumerate(node.prefixes):
+            before = bisect_right(keys, _order(prefix))
+            if before and prefix.network_address in (outer := in_order[before - 1]).subnet:
+                relation = "is" if prefix == outer.subnet else f"is inside {outer.subnet},"
+                places.mistake(
+                    ("nodes", n, "prefixes", p),
+                    f"prefix {prefix} {relation} the subnet that {outer.owner} has "
+                    f"{places.in_words(outer.part)}; leave it out, since subnets are routed anyway",
+                )
+
+
+def _vet_members(lan: Lan, part: Part, places: Places) -> None:
+    """Vets the addresses on one LAN. Those on two cannot clash unless their subnets overlap."""
+    subnets = {x.version: (x, i) for i, x in reversed(list(enumerate(lan.subnets)))}
+    given: dict[IPv4Address | IPv6Address, tuple[str, Part]] = {}
+    for m, member in enumerate(lan.members):
+        versions = set()
+        for a, address in enumerate(map(ip_address, member.addresses)):
+            here, family = (*part, "members", m, "addresses", a), f"IPv{address.version}"
+            subnet, index = subnets.get(address.version, (None, 0))
+            if address.version in versions:
+                cause = f"{quoted(member.name)} has two {family} addresses on one LAN; keep one"
+            elif subnet is None:
+                cause = (
+                    f"address {address} has no subnet; give LAN {quoted(lan.name)} an {family} "
+                    f"subnet, or write {address}/{24 if address.version == 4 else 64}"
+                )
+            elif address not in subnet:
+                cause = (
+                    f"address {address} is outside {subnet}, the subnet that LAN "
+                    f"{quoted(lan.name)} has {places.in_words((*part, 'subnets', index))}; "
+                    "choose one inside it"
+                )
+            elif kind := _reserved(subnet).get(address):
+                cause = f"{address} is the {kind} address of {subnet}; choose another"
+            elif address in given:
+                name, there = given[address]
+                cause = (
+                    f"address {address} is given twice: {quoted(name)} has it "
+                    f"{places.in_words(there)}; choose another"
+                )
+            else:
+                cause, given[address] = "", (member.name, here)
+            versions.add(address.version)
+            if cause:
+                places.mistake(here, cause)

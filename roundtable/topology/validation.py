@@ -9,18 +9,24 @@ from typing import Any, TypeVar
 from msgspec import structs
 
 from roundtable.common.errors import InputError
-from roundtable.topology.addressing import parse_address, parse_mtu, parse_subnet
 from roundtable.topology.changes import Event, SetCost
-from roundtable.topology.check_rules import vet_steps
 from roundtable.topology.checks import Check, ExpectDistance
-from roundtable.topology.commands import parse_port, parse_program, refuse_bare_arguments
 from roundtable.topology.costs import parse_distance, read_cost
-from roundtable.topology.findings import Findings, shown
+from roundtable.topology.findings import Findings, Places, shown
 from roundtable.topology.model import Command, Host, Lan, Link, Member, Node, Topology
-from roundtable.topology.network_rules import vet_names, vetted
-from roundtable.topology.places import Places
+from roundtable.topology.parsing import (
+    parse_address,
+    parse_mtu,
+    parse_name,
+    parse_port,
+    parse_prefix,
+    parse_program,
+    parse_subnet,
+    refuse_bare_arguments,
+)
 from roundtable.topology.quantities import SHAPING, parse_coordinate, parse_shaping
-from roundtable.topology.rules import parse_name, parse_prefix
+from roundtable.topology.rehearsal import vet_steps
+from roundtable.topology.rules import vet_names, vetted
 
 T = TypeVar("T")
 AnyNode = TypeVar("AnyNode", Node, Host)

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
-from roundtable.topology.arithmetic import own_context
 from roundtable.topology.changes import (
     AddLink,
     AddNode,
@@ -26,7 +25,7 @@ from roundtable.topology.checks import (
     ExpectUnreachable,
 )
 from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
-from roundtable.topology.quantities import BITS_PER_SECOND, SHAPING
+from roundtable.topology.quantities import BITS_PER_SECOND, SHAPING, own_context
 
 # Text that needs no quotes. The rest is quoted, so that other YAML tools too read NO and 007 as
 # text.

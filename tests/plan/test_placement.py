@@ -6,8 +6,7 @@ import pytest
 from roundtable import Host, InputError, LabError, Link, Node, load
 from roundtable.api.whereabouts import Whereabouts
 from roundtable.plan import memory
-from roundtable.plan.building import make_plan
-from roundtable.plan.changing import after
+from roundtable.plan.building import after, make_plan
 from roundtable.plan.model import PlannedMachine
 from roundtable.plan.placement import placed
 from roundtable.topology import to_yaml

@@ -13,8 +13,7 @@ from hypothesis import given
 
 from roundtable import Host, InputError, Lan, Link, Member, Node, Topology
 from roundtable.plan.addresses import POOL, SubnetPool
-from roundtable.plan.building import make_plan
-from roundtable.plan.changing import after
+from roundtable.plan.building import after, make_plan
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import Interface
 from roundtable.topology.changes import SetCost, SetLink, SetNode

@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roundtable import NegativeCycleError, SimulatedLab
-from roundtable.plan.building import make_plan
-from roundtable.plan.changing import after
+from roundtable.plan.building import after, make_plan
 from roundtable.topology.changes import SetLink
 
 REPAIR, AFRESH = ["withdraw", "bellman-ford"], ["bellman-ford", "check"]

@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import roundtable
-from roundtable.plan.building import make_plan
-from roundtable.plan.changing import after
+from roundtable.plan.building import after, make_plan
 from roundtable.topology.changes import SetCost, SetLink, SetNode
 from roundtable.verification import comparison
 from roundtable.verification.reference import Reference, shortest_paths

@@ -5,9 +5,8 @@ is a cost.
 """
 
 from roundtable.topology.draft import Draft, Edge
-from roundtable.topology.formats.counts import is_whole
 from roundtable.topology.formats.source import Source
-from roundtable.topology.formats.table_rows import Row
+from roundtable.topology.formats.tables import Row, is_whole
 
 _RELATIONSHIPS = ("-1", "0", "1", "2")
 """Older files also have 1 for customer to provider, and 2 for siblings."""

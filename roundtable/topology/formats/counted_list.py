@@ -3,9 +3,14 @@
 from roundtable.common.text import count
 from roundtable.topology.draft import Draft
 from roundtable.topology.formats import edge_list
-from roundtable.topology.formats.counts import Counts, broken_promise, is_whole, take_counts
 from roundtable.topology.formats.source import Source
-from roundtable.topology.formats.table_header import names_the_ends
+from roundtable.topology.formats.tables import (
+    Counts,
+    broken_promise,
+    is_whole,
+    names_the_ends,
+    take_counts,
+)
 
 _MISCOUNT_ADVICE = "; mend the count, or if this line is a link, give --format edge-list"
 

@@ -4,9 +4,8 @@ import re
 
 from roundtable.topology.draft import Draft, Edge
 from roundtable.topology.findings import shown
-from roundtable.topology.formats.counts import check_count
 from roundtable.topology.formats.source import Source
-from roundtable.topology.formats.table_rows import WHITE_SPACE, Row, split
+from roundtable.topology.formats.tables import WHITE_SPACE, Row, check_count, split
 
 _LINK_ROWS = {"sp": "a FROM TO COST", "edge": "e A B", "edges": "e A B", "col": "e A B"}
 _PROBLEM = re.compile(r"p [a-z]{2,} [0-9]{1,18} [0-9]{1,18}")

@@ -6,11 +6,19 @@ from collections import Counter
 from roundtable.common.text import count, suggestion
 from roundtable.topology.draft import Draft, Edge, tidy
 from roundtable.topology.findings import Findings, shown
-from roundtable.topology.formats import edge_list_shape, table_rows
+from roundtable.topology.formats import edge_list_shape
 from roundtable.topology.formats.source import Source
-from roundtable.topology.formats.table_header import Column, column, may_name_an_end, names_the_ends
-from roundtable.topology.formats.table_numbers import decimal_mark, looks_numeric, plain
-from roundtable.topology.formats.table_rows import Row
+from roundtable.topology.formats.tables import (
+    WHITE_SPACE,
+    Column,
+    Row,
+    column,
+    decimal_mark,
+    looks_numeric,
+    may_name_an_end,
+    names_the_ends,
+    plain,
+)
 from roundtable.topology.metric import COST_KEYS
 from roundtable.topology.quantities import SHAPING, is_number
 from roundtable.topology.suspect_names import is_placeholder
@@ -178,7 +186,7 @@ def _fields(
             cause += "; name further columns in a header"
         else:
             cause = f"{count(len(row.cells), 'cell')} under {count(len(columns), 'heading')}"
-        if delimiter in (",", table_rows.WHITE_SPACE):
+        if delimiter in (",", WHITE_SPACE):
             cause += f"; quote a value that holds a {'comma' if delimiter == ',' else 'space'}"
         findings.mistake(row.line, cause)
         return None

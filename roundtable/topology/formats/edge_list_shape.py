@@ -12,10 +12,8 @@ from collections.abc import Callable
 from roundtable.common.text import count
 from roundtable.topology.draft import attribute_key
 from roundtable.topology.findings import shown
-from roundtable.topology.formats.counts import counts_up, whole_numbers
 from roundtable.topology.formats.source import Source
-from roundtable.topology.formats.table_numbers import looks_numeric
-from roundtable.topology.formats.table_rows import Row
+from roundtable.topology.formats.tables import Row, counts_up, looks_numeric, whole_numbers
 from roundtable.topology.metric import COST_KEYS
 
 Doubt = tuple[Row, str] | None

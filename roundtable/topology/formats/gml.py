@@ -10,10 +10,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from roundtable.topology import limits
-from roundtable.topology.draft import Draft, Edge, attribute_key, tidy
+from roundtable.topology.draft import Draft, Edge, as_drawn, attribute_key, tidy
 from roundtable.topology.findings import Findings, shown
 from roundtable.topology.formats.source import Source
-from roundtable.topology.formats.yed import as_drawn
 
 Block = dict[str, object]
 

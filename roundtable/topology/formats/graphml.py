@@ -9,10 +9,9 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from roundtable.topology import limits
-from roundtable.topology.draft import Draft, Edge, tidy
+from roundtable.topology.draft import Draft, Edge, as_drawn, tidy
 from roundtable.topology.findings import Findings, shown
 from roundtable.topology.formats.source import Source
-from roundtable.topology.formats.yed import as_drawn
 
 _WITH_TEXT = ("data", "default", "NodeLabel", "EdgeLabel")
 

@@ -1,8 +1,8 @@
 """Reads the Inet generator's output: `N M`, N rows of `id x y`, and M rows of `from to weight`."""
 
 from roundtable.topology.draft import Draft, Edge
-from roundtable.topology.formats.counts import check_count, counts_up, take_counts
 from roundtable.topology.formats.source import Source
+from roundtable.topology.formats.tables import check_count, counts_up, take_counts
 
 
 def fits(source: Source) -> bool:

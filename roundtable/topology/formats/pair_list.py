@@ -4,9 +4,7 @@ import re
 
 from roundtable.topology.draft import Draft, Edge
 from roundtable.topology.formats.source import Source
-from roundtable.topology.formats.table_header import column
-from roundtable.topology.formats.table_numbers import decimal_mark, looks_numeric, plain
-from roundtable.topology.formats.table_rows import Row
+from roundtable.topology.formats.tables import Row, column, decimal_mark, looks_numeric, plain
 from roundtable.topology.metric import COST_KEYS
 
 _ONE_WAY = ("->", "-->", "\N{RIGHTWARDS ARROW}")

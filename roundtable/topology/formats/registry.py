@@ -1,14 +1,18 @@
 """The table of formats: what `--format` calls each, its reader, and how it is recognised."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from roundtable.common.errors import InputError
+from roundtable.topology.assembly import assemble
 from roundtable.topology.draft import Draft
 from roundtable.topology.formats import (
     caida,
     counted_list,
     dimacs,
     edge_list,
+    foreign,
     gml,
     graphml,
     inet,
@@ -19,6 +23,7 @@ from roundtable.topology.formats import (
     rocketfuel,
 )
 from roundtable.topology.formats.source import Source
+from roundtable.topology.formats.tables import SUFFIXES
 from roundtable.topology.metric import recosted
 from roundtable.topology.model import Topology
 
@@ -87,3 +92,50 @@ FORMATS = {
     "pair-list": Format(pair_list.read, fits=pair_list.fits),
     "edge-list": Format(edge_list.read),
 }
+
+
+def read(source: Source) -> Topology:
+    """Reads a file in the format that the user named, or else in the one that is detected."""
+    if source.format is not None:
+        return _read_as(source.format, source)
+    format = detect(source)
+    try:
+        return _read_as(format, source)
+    except InputError:
+        # Other tools use YAML, JSON and XML too. If the file is one of theirs, naming the tool
+        # helps more than a list of mistakes.
+        foreign.refuse_if_known(source)
+        raise
+
+
+def _read_as(format: str, source: Source) -> Topology:
+    found = FORMATS[format].read(source)
+    topology = assemble(found, source.name, source.cost) if isinstance(found, Draft) else found
+    source.findings.raise_mistakes()
+    return topology
+
+
+def detect(source: Source) -> str:
+    """Returns the name of a file's format.
+
+    An unmistakable opening decides first, then the extension, then a likely opening. Any other file
+    is taken for a table, whose shape decides. The edge list is the last resort.
+    """
+    if not source.head:
+        but = " but for comments" if source.text.strip() else ""
+        source.findings.fail(None, f"the file is empty{but}")
+    for name, format in FORMATS.items():
+        if format.opening and re.match(format.opening, source.head):
+            return name
+    for name, format in FORMATS.items():
+        if source.suffix in format.suffixes:
+            return name
+    for name, format in FORMATS.items():
+        if source.suffix not in SUFFIXES and format.looks and re.match(format.looks, source.head):
+            return name
+    # Almost any text can be split into cells, so other tools' files are turned away first.
+    foreign.refuse_if_known(source)
+    for name, format in FORMATS.items():
+        if format.fits and format.fits(source):
+            return name
+    return "edge-list"

@@ -7,7 +7,7 @@ import re
 
 from roundtable.topology.draft import Draft, Edge
 from roundtable.topology.formats.source import Source
-from roundtable.topology.formats.table_rows import WHITE_SPACE, split
+from roundtable.topology.formats.tables import WHITE_SPACE, split
 
 _ROUTER = re.compile(r"([0-9]+)\s+@[^\n(]*\([0-9]+\)\s*(?:&[0-9]+\s*)?->([^=\n]*)")
 _EXTERNAL = re.compile(r"-[0-9]+\s+=")

@@ -24,15 +24,13 @@ from roundtable.topology.checks import (
     ExpectPing,
     ExpectUnreachable,
 )
-from roundtable.topology.commands import parse_command
 from roundtable.topology.costs import parse_distance, read_cost
-from roundtable.topology.findings import Findings, shown
+from roundtable.topology.findings import Findings, Places, shown
 from roundtable.topology.formats.yaml_fields import Fields
 from roundtable.topology.formats.yaml_tree import Value, as_map
 from roundtable.topology.model import Link
-from roundtable.topology.places import Places
+from roundtable.topology.parsing import parse_command, parse_name
 from roundtable.topology.quantities import SHAPING, parse_flag, parse_shaping, parse_time
-from roundtable.topology.rules import parse_name
 
 _EXPECTATIONS = {
     "path": "{path: [a, b, c]}",

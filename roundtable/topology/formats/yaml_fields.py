@@ -5,14 +5,19 @@ from decimal import Decimal
 from functools import partial
 from typing import Any, TypeVar
 
-from roundtable.topology.addressing import parse_mtu, parse_subnet
-from roundtable.topology.commands import parse_port, parse_program, refuse_bare_arguments
 from roundtable.topology.costs import read_cost
+from roundtable.topology.findings import Part, Places
 from roundtable.topology.formats.yaml_tree import Value, as_map, as_text
 from roundtable.topology.model import Command
-from roundtable.topology.places import Part, Places
+from roundtable.topology.parsing import (
+    parse_mtu,
+    parse_name,
+    parse_port,
+    parse_program,
+    parse_subnet,
+    refuse_bare_arguments,
+)
 from roundtable.topology.quantities import SHAPING, parse_coordinate, parse_flag
-from roundtable.topology.rules import parse_name
 
 T = TypeVar("T")
 

@@ -7,19 +7,17 @@ from typing import TypeVar
 
 from roundtable.common.prefix import Prefix
 from roundtable.common.text import quoted
-from roundtable.topology.addressing import parse_address
-from roundtable.topology.check_rules import vet_steps
-from roundtable.topology.findings import Findings
+from roundtable.topology.findings import Findings, Places
 from roundtable.topology.formats import yaml_tree
 from roundtable.topology.formats.yaml_checks import read_check, read_event
 from roundtable.topology.formats.yaml_fields import Fields, Settings, one_or_more
 from roundtable.topology.formats.yaml_tree import Value, as_list, as_map
 from roundtable.topology.metric import describe_own
 from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
-from roundtable.topology.network_rules import vetted
-from roundtable.topology.places import Places
+from roundtable.topology.parsing import parse_address, parse_name, parse_prefix
 from roundtable.topology.quantities import SHAPING, parse_flag
-from roundtable.topology.rules import parse_name, parse_prefix
+from roundtable.topology.rehearsal import vet_steps
+from roundtable.topology.rules import vetted
 from roundtable.topology.suspect_names import Mention, warn_of_suspect_names
 
 T = TypeVar("T")

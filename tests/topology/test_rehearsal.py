@@ -11,7 +11,7 @@ from roundtable import InputError, Link
 from roundtable.topology import limits
 from roundtable.topology.changes import AddLink, AddNode, RemoveLink, RemoveNode, Shape
 from roundtable.topology.editing import edited
-from roundtable.topology.wiring import Wiring
+from roundtable.topology.rehearsal import Wiring
 
 START = """
 nodes: {p: {prefixes: [192.0.2.64/26, 198.51.0.0/16]}, q: , r: }
