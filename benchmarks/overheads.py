@@ -21,7 +21,7 @@ from versions import Version, versions
 
 import roundtable
 from roundtable import Lab
-from roundtable.api.starting import start
+from roundtable.api.lab import start
 from roundtable.launching import doctor, launcher, registry
 from roundtable.plan import addresses
 from roundtable.plan.building import make_plan

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import roundtable
 from roundtable import Lab
-from roundtable.api.starting import start
+from roundtable.api.lab import start
 from roundtable.plan import memory
 
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from roundtable.api.adoption import install_routes
+    from roundtable.api.dist_through import dist_through
+    from roundtable.api.events import PlayedEvent
     from roundtable.api.lab import Lab, run
     from roundtable.api.result import Result
     from roundtable.api.simulated_lab import SimulatedLab, simulate
-    from roundtable.api.sweeping import sweep
-    from roundtable.api.through import dist_through
+    from roundtable.api.sweep import Failure, sweep
     from roundtable.common.errors import (
         InputError,
         LabError,
@@ -22,22 +23,19 @@ if TYPE_CHECKING:
         VerificationError,
     )
     from roundtable.plan.comparing import Difference
-    from roundtable.results.failures import Failure
-    from roundtable.results.playback import PlayedEvent
     from roundtable.results.routes import Paths, Route
     from roundtable.topology import Host, Lan, Link, Member, Node, Topology, from_networkx, load
 
 _MODULES = {
     "api.adoption": "install_routes",
+    "api.dist_through": "dist_through",
+    "api.events": "PlayedEvent",
     "api.lab": "Lab run",
     "api.result": "Result",
     "api.simulated_lab": "SimulatedLab simulate",
-    "api.sweeping": "sweep",
-    "api.through": "dist_through",
+    "api.sweep": "Failure sweep",
     "common.errors": "InputError LabError NegativeCycleError RoundtableError VerificationError",
     "plan.comparing": "Difference",
-    "results.failures": "Failure",
-    "results.playback": "PlayedEvent",
     "results.routes": "Paths Route",
     "topology": "Host Lan Link Member Node Topology from_networkx load",
 }

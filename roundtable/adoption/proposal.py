@@ -1,20 +1,19 @@
-"""Works out, without changing anything, how a user's Mininet is to be routed."""
+"""Works out, without changing anything, how a user's Mininet is to be routed, and says so."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from roundtable.adoption.decisions import decisions
-from roundtable.adoption.numbering import assign_addresses
-from roundtable.adoption.overlaps import refuse_clashes, separate_subnets
-from roundtable.adoption.planning import plan_for
-from roundtable.adoption.preparing import prepare
-from roundtable.adoption.reading import has_carrier_now
+from roundtable.adoption.addresses import (
+    settle_addresses,
+)
+from roundtable.adoption.kernel import has_carrier_now
+from roundtable.adoption.model import Role
+from roundtable.adoption.node_setup import needs_checksums, prepare
+from roundtable.adoption.plan import is_routed, plan_for
 from roundtable.adoption.spanning_tree import SpanningTrees
-from roundtable.adoption.static_routes import review_routes
-from roundtable.adoption.survey import Survey
-from roundtable.adoption.typed import restore_typed_addresses
-from roundtable.adoption.wiring import nodes_and_links
+from roundtable.adoption.static_routes import RouteReview, review_routes
+from roundtable.adoption.survey import Survey, nodes_and_links
 from roundtable.common.text import quoted
 from roundtable.machine.namespace import Namespace, allow_many_files
 from roundtable.plan.building import refuse_too_many_routers
@@ -29,17 +28,13 @@ class Proposal:
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        restore_typed_addresses(survey)
-        separate_subnets(survey)
-        refuse_clashes(survey)  # Now a refusal can name only addresses that the user chose.
-        assign_addresses(survey)
-        refuse_clashes(survey)
+        settle_addresses(survey)
         self._review = review_routes(survey)
         self.plan = plan_for(survey, self._review)
         refuse_too_many_routers(self.plan.topology)
         refuse_negative_cycle(self.plan)
         self.trees = SpanningTrees(survey)
-        self.decisions = decisions(survey, self._review, self.trees)
+        self.decisions = list(_decisions(survey, self._review, self.trees))
         self.namespaces = [node.namespace.descriptor for node in survey.planned if node.namespace]
         """A descriptor for each planned node's network namespace, by id."""
 
@@ -52,16 +47,12 @@ class Proposal:
 
         `net.configLinkStatus` takes both ends down.
         """
-        cables = cables_between(self.plan.topology, change.source, change.target)
+        topology = self.plan.topology
+        cables = cables_between(topology, change.source, change.target)
         for node, planned in zip(self._survey.planned, self.plan.nodes, strict=True):
             for name, cable, *_ in planned.interfaces:
                 near = node.mininet.nameToIntf.get(name)
-                if (
-                    cable in cables
-                    and cable >= len(self.plan.topology.links)
-                    and near
-                    and near.link
-                ):
+                if cable in cables and cable >= len(topology.links) and near and near.link:
                     far = near.link.intf2 if near.link.intf1 is near else near.link.intf1
                     with closing(Namespace.of(far.node.pid)) as namespace:
                         namespace.set_link(far.name, up=True)
@@ -98,3 +89,78 @@ def proposal_for(net: Any, routers: Iterable[Any] | None) -> Iterator[Proposal]:
     with closing(Survey(net)) as survey:
         survey.read(routers)
         yield Proposal(survey)
+
+
+def _decisions(survey: Survey, review: RouteReview, trees: SpanningTrees) -> Iterator[str]:
+    """Yields what has been decided and will be changed, in sentences, the least expected first."""
+    yield from _roles(survey)
+    if trees.nodes:
+        yield f"The lab waits until the spanning tree of {_listed(trees.nodes)} has settled."
+    yield from _routes(survey, review)
+    yield from _addresses(survey)
+    yield from _settings(survey)
+
+
+def _listed(items: Iterable[object]) -> str:
+    return ", ".join(map(str, items))
+
+
+def _roles(survey: Survey) -> Iterator[str]:
+    yield f"The routers are {_listed(survey.routers)}."
+    if survey.hosts:
+        yield f"The end hosts are {_listed(survey.hosts)}; the lab keeps a default route on each."
+    for node in survey.nodes:
+        if node.role is Role.OUTSIDER:
+            if not node.namespace:
+                yield f"{node} is left alone, because it has no network namespace of its own."
+            else:
+                yield f"{node} is left alone, because it is a NAT or is not joined to any router."
+    for segment in survey.segments:
+        for found in segment.outsiders:
+            if found.ipv4 and {*found.networks}.isdisjoint(segment.networks):
+                yield (
+                    f"{found} cannot be reached: its address {found.ipv4[0]} is not in its LAN's "
+                    f"subnet, {segment.members[0].networks[0]}."
+                )
+
+
+def _routes(survey: Survey, review: RouteReview) -> Iterator[str]:
+    for node, route, reason in review.deleted:
+        yield f"{node} loses its {route}, because {reason}."
+    for node, route in review.restored:
+        yield f"{node} gets the {route} that its defaultRoute= asks for."
+    for router, uplinks in review.exits.items():
+        prefixes = _listed(dict.fromkeys(uplink.prefix for uplink in uplinks))
+        yield f"{router} announces {prefixes} while its default route leads out of the lab."
+    for node in survey.planned:
+        for route in node.routes:
+            if route.prefix.prefixlen and route.next_hops:
+                yield f"{node} keeps its static {route}, which will not move when a link fails."
+
+
+def _addresses(survey: Survey) -> Iterator[str]:
+    for node in survey.planned:
+        for found in node.interfaces.values():
+            new = _listed(x for x in found.addresses if x not in found.held)
+            old = _listed(x for x in found.held if x not in found.addresses)
+            if new:
+                yield f"{node} gets {new} on {found.name}{f', in place of {old}' if old else ''}."
+            elif old:
+                yield f"{node} loses {old} on {found.name}."
+            for address in found.addresses if node.role is Role.HOST else ():
+                if not is_routed(survey, found, address):
+                    yield f"{address} of {found} is not routed: no router is in its subnet."
+
+
+def _settings(survey: Survey) -> Iterator[str]:
+    for found in survey.segment_of:
+        if stale := survey.stale_neighbours(found):
+            yield f"{found} loses its static ARP entry for {_listed(stale)}, which is out of date."
+    for host in survey.hosts:
+        if host.forwards and len(host.attached) > 1:
+            yield f"{host} stops forwarding, because it is not among the routers."
+    for segment in filter(needs_checksums, survey.segments):
+        yield (
+            f"Checksum offload is turned off towards {_listed(segment.switches)}, "
+            "because a switch in user space does not fill in checksums."
+        )

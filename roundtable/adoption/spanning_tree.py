@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from mininet.node import OVSSwitch
 
-from roundtable.adoption.found import FoundNode, Role
+from roundtable.adoption.model import FoundNode, Role
 from roundtable.adoption.survey import Survey
 from roundtable.common.errors import LabError
 from roundtable.machine.namespace import Namespace, run

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from ipaddress import ip_network
 
-from roundtable.adoption.found import FoundInterface, FoundNode, FoundRoute, NextHop, Role, Segment
+from roundtable.adoption.addresses import typed_gateway
+from roundtable.adoption.model import FoundInterface, FoundNode, FoundRoute, NextHop, Role, Segment
 from roundtable.adoption.survey import Survey
-from roundtable.adoption.typed import typed_gateway
 from roundtable.plan.model import Uplink
 
 
@@ -53,9 +53,8 @@ def review_routes(survey: Survey) -> RouteReview:
     for router, route in defaults:
         out = [x for x in route.next_hops if _leads(survey, router, x) is _Leads.OUT_OF_THE_LAB]
         for hop in out:
-            review.exits.setdefault(router, []).append(
-                uplink := Uplink(hop.interface, route.prefix)
-            )
+            uplink = Uplink(hop.interface, route.prefix)
+            review.exits.setdefault(router, []).append(uplink)
             segment = _segment_of(survey, router, hop)
             if segment and hop.gateway and (owner := segment.owner_of(hop.gateway)):
                 review.gateways.setdefault((router, uplink), owner)

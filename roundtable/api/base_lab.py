@@ -6,14 +6,14 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict, Unpack, overload
 
 from roundtable.common.errors import InputError, VerificationError
-from roundtable.common.progress import Progress
+from roundtable.common.text import Progress
 from roundtable.results.routes import MAX_PATHS, Paths, Route
 
 if TYPE_CHECKING:
+    from roundtable.api.events import PlayedEvent
     from roundtable.api.options import Source
     from roundtable.api.result import Result
     from roundtable.plan.comparing import Difference
-    from roundtable.results.playback import PlayedEvent
     from roundtable.topology.changes import Change, Event
     from roundtable.topology.model import Topology
 

@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from roundtable.common.errors import InputError, LabError
-from roundtable.common.progress import Progress
-from roundtable.common.text import quoted
+from roundtable.common.text import Progress, quoted
 from roundtable.launching import registry
 from roundtable.launching.interpreter import module_command
 from roundtable.launching.lab_log import LabLog

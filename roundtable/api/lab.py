@@ -9,13 +9,13 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from roundtable.api.base_lab import BaseLab, require_verified
 from roundtable.api.connection import Connection
-from roundtable.api.whereabouts import Whereabouts
 from roundtable.common.errors import InputError, LabError, Starting
-from roundtable.common.progress import Progress
+from roundtable.common.text import Progress
 from roundtable.launching import registry
 from roundtable.messages import small_requests as small
 from roundtable.results.routes import MAX_PATHS, Paths, Route
@@ -23,11 +23,11 @@ from roundtable.results.routes import MAX_PATHS, Paths, Route
 if TYPE_CHECKING:
     import subprocess
 
+    from roundtable.api.events import PlayedEvent
     from roundtable.api.options import Options, Source
     from roundtable.api.result import Result
-    from roundtable.api.viewing import View
+    from roundtable.api.view import View
     from roundtable.plan.comparing import Difference
-    from roundtable.results.playback import PlayedEvent
     from roundtable.topology.changes import Change, Event
     from roundtable.topology.model import Topology
 
@@ -89,13 +89,10 @@ class Lab(BaseLab):
         It is spread over `machines`, which are ssh destinations, or over the workers of the Dask
         scheduler at the address `cluster`, if either is given.
         """
-        from roundtable.api.starting import start
         from roundtable.topology import load
 
-        loaded, where = load(topology, cost=cost, format=format), Whereabouts.of(machines, cluster)
-        connection, result = start(
-            loaded, options, name=name, pcap=pcap, where=where, progress=progress
-        )
+        loaded = load(topology, cost=cost, format=format)
+        connection, result = start(loaded, options, name, pcap, machines, cluster, progress)
         if not result.verified:
             connection.down()
         require_verified(result)
@@ -185,7 +182,7 @@ class Lab(BaseLab):
 
     def view(self, *, port: int = 0) -> "View":
         """Starts serving the lab's live page on loopback. With port 0, any free port is taken."""
-        from roundtable.api.viewing import View
+        from roundtable.api.view import View
 
         return View(self, self._connection, port)
 
@@ -224,7 +221,7 @@ class Lab(BaseLab):
     def _play(
         self, events: tuple["Event", ...] | None, progress: Progress | None
     ) -> list["PlayedEvent"]:
-        from roundtable.api.playing import play
+        from roundtable.api.events import play
 
         return play(self._connection, events, progress)
 
@@ -294,10 +291,41 @@ def run(
     **options: Unpack["Options"],
 ) -> "Result":
     """Builds a lab, computes, installs and verifies its routes, and tears it down."""
-    from roundtable.api.starting import start
     from roundtable.topology import load
 
-    loaded, where = load(topology, cost=cost, format=format), Whereabouts.of(machines, cluster)
-    connection, result = start(loaded, options, pcap=pcap, where=where, progress=progress)
+    loaded = load(topology, cost=cost, format=format)
+    connection, result = start(loaded, options, None, pcap, machines, cluster, progress)
     with Lab(connection):
         return result.with_all_tables()
+
+
+def start(
+    topology: "Topology",
+    options: "Options",
+    name: str | None = None,
+    pcap: str | os.PathLike[str] | None = None,
+    machines: str | Sequence[str] | None = None,
+    cluster: str | None = None,
+    progress: Progress | None = None,
+) -> tuple[Connection, "Result"]:
+    """Returns the running lab and its first verdict, whether or not the routes are verified."""
+    from roundtable.api.options import lab_settings, read_machines
+    from roundtable.launching import doctor
+    from roundtable.messages.large_requests import Build
+    from roundtable.plan.building import plan_to_run
+    from roundtable.plan.configuration import refuse_fragments
+
+    names, settings = read_machines(machines, cluster), lab_settings(options)
+    is_here = not names and not cluster
+    plan = plan_to_run(topology, in_a_lab=True, is_here=is_here)
+    refuse_fragments(plan, settings.words)
+    if is_here:
+        doctor.require_machine()
+    captures = None if pcap is None else str(Path(pcap).absolute())
+    try:
+        folder = os.getcwd()
+    except FileNotFoundError:  # It has been deleted. The lab's programs then get an empty one.
+        folder = ""
+    request = Build(plan, settings, captures, folder, doctor.environment(), names, cluster)
+    with Connection.starting(name, settings, progress, is_here=is_here) as connection:
+        return connection, connection.result_of(request)

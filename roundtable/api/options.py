@@ -1,10 +1,12 @@
-"""The keyword arguments that every way of running the protocol takes."""
+"""The keyword arguments that say how to run the protocol, and on which machines."""
 
 import os
 import sys
+from collections.abc import Sequence
 from typing import TypeAlias, TypedDict
 
 from roundtable.common.errors import InputError
+from roundtable.common.text import quoted
 from roundtable.topology.model import Topology
 from router_agent.protocol.routing import Algorithm, Parameters
 from router_agent.wire.settings import Settings
@@ -44,6 +46,26 @@ def lab_settings(options: Options) -> Settings:
             raise InputError("in a lab, an algorithm must be a top-level function of a module")
         read_options({**options, "algorithm": settings.algorithm})
     return settings
+
+
+def read_machines(machines: str | Sequence[str] | None, cluster: str | None) -> tuple[str, ...]:
+    """Checks both arguments, and returns the ssh destinations. They may be one text with commas."""
+    if machines is None:
+        if cluster is not None and not cluster.strip():
+            raise InputError("the cluster's address is empty")
+        return ()
+    if cluster is not None:
+        raise InputError("give machines or a cluster, not both")
+    given = machines.split(",") if isinstance(machines, str) else machines
+    names = tuple(str(name).strip() for name in given)
+    if not names:
+        raise InputError("the list of machines is empty; leave it out to use this one")
+    for name in names:
+        if not name or name.startswith("-") or " " in name or not name.isprintable():
+            raise InputError(f"{quoted(name)} is no ssh destination, such as host or user@host")
+        if names.count(name) > 1:
+            raise InputError(f"machine {quoted(name)} is listed twice")
+    return names
 
 
 def _spec(algorithm: str | Algorithm) -> str:

@@ -4,7 +4,7 @@ import json
 import os
 from typing import Any, Self
 
-from roundtable.common.saving import save
+from roundtable.common.files import save
 from roundtable.report.document import document
 from roundtable.report.graphviz import dot_lines
 from roundtable.report.spreadsheet import csv_lines

@@ -3,14 +3,14 @@
 from typing import Unpack
 
 from roundtable.api.base_lab import BaseLab, require_verified
+from roundtable.api.events import PlayedEvent
 from roundtable.api.options import Options, Source, read_options
 from roundtable.api.result import Result
-from roundtable.common.progress import Progress
+from roundtable.common.text import Progress
 from roundtable.plan.building import plan_to_run
 from roundtable.plan.comparing import Difference, differences
 from roundtable.plan.diff import Diff
 from roundtable.results import lookup
-from roundtable.results.playback import PlayedEvent
 from roundtable.results.routes import MAX_PATHS, Paths, Route
 from roundtable.simulation.refusals import plan_after, rehearsed
 from roundtable.simulation.simulator import Simulation

@@ -3,32 +3,27 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from roundtable.cli.choices import read
-from roundtable.cli.console import (
-    cost_option,
-    format_option,
-    json_option,
+import roundtable
+from roundtable.cli.console import exit_unless, progress, say, say_json, say_table, warn
+from roundtable.cli.options import (
+    file_options,
     lab_option,
-    progress,
-    say,
-    say_json,
-    warn,
+    printing_options,
+    read,
 )
 from roundtable.cli.summary import conclude
-from roundtable.cli.verbosity import verbose_option
 from roundtable.common.text import count
-
-if TYPE_CHECKING:
-    from roundtable.api.result import Result
 
 _MOST_DIFFERENCES = 30
 
 
 # Unknown options are taken for arguments, so that a cost can be negative.
+
+
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("a")
 @click.argument("b")
@@ -38,25 +33,16 @@ _MOST_DIFFERENCES = 30
 @click.option("--delay", metavar="D", help="With add or shape: such as 5ms, or none.")
 @click.option("--loss", metavar="L", help="With add or shape: such as 0.5%, or none.")
 @lab_option
-@json_option
-@verbose_option
+@printing_options
 def link(
-    a: str,
-    b: str,
-    action: str,
-    costs: tuple[str, ...],
-    lab: str | None,
-    as_json: bool,
-    **given: Any,
+    a: str, b: str, action: str, costs: tuple[str, ...], lab: str | None, as_json: bool, **rest: Any
 ) -> None:
-    """Take a link down or up, change its cost or its shaping, or add or remove one.
+    """Fail, restore, add or remove a link, or set its cost or shaping.
 
     A or B may be a LAN, to change the other's attachment to it. Every action but add is for all
     the links between the two.
     """
-    from roundtable.api.lab import Lab
-
-    shaping = {setting: value for setting, value in given.items() if value is not None}
+    shaping = {setting: value for setting, value in rest.items() if value is not None}
     for word in costs:
         if word.startswith("--"):
             raise click.NoSuchOption(word.partition("=")[0])
@@ -69,8 +55,8 @@ def link(
     if action == "shape" and not shaping:
         raise click.UsageError("give --bandwidth, --delay or --loss")
     with progress() as show:
-        running = Lab.attach(lab, progress=show)
-        methods: dict[str, Callable[..., Result]] = {
+        running = roundtable.Lab.attach(lab, progress=show)
+        methods: dict[str, Callable[..., roundtable.Result]] = {
             "down": running.link_down,
             "up": running.link_up,
             "cost": running.set_cost,
@@ -87,17 +73,14 @@ def link(
 @click.argument("action", type=click.Choice(["down", "up", "add", "remove"]))
 @click.option("--host", is_flag=True, help="With add: an end host instead of a router.")
 @lab_option
-@json_option
-@verbose_option
+@printing_options
 def node(name: str, action: str, host: bool, lab: str | None, as_json: bool) -> None:
-    """Take all of a node's links down or bring them back, or add or remove a node."""
-    from roundtable.api.lab import Lab
-
+    """Fail or restore all of a node's links, or add or remove a node."""
     if host and action != "add":
         raise click.UsageError(f"--host goes with add, not with {action}")
     with progress() as show:
-        running = Lab.attach(lab, progress=show)
-        methods: dict[str, Callable[[str], Result]] = {
+        running = roundtable.Lab.attach(lab, progress=show)
+        methods: dict[str, Callable[[str], roundtable.Result]] = {
             "down": running.node_down,
             "up": running.node_up,
             "add": partial(running.node_add, host=host),
@@ -110,20 +93,14 @@ def node(name: str, action: str, host: bool, lab: str | None, as_json: bool) -> 
 @click.command()
 @click.argument("source", metavar="TOPOLOGY")
 @click.option("--dry-run", is_flag=True, help="Print the difference, and change nothing.")
-@cost_option
-@format_option
+@file_options
 @lab_option
-@json_option
-@verbose_option
-def apply(
-    source: str, dry_run: bool, cost: str | None, format: str | None, lab: str | None, as_json: bool
-) -> None:
+@printing_options
+def apply(source: str, dry_run: bool, lab: str | None, as_json: bool, **options: Any) -> None:
     """Make the running lab match a topology, in one step."""
-    from roundtable.api.lab import Lab
-
-    topology = read(source, cost, format)
+    topology = read(source, options)
     with progress() as show:
-        running = Lab.attach(lab, progress=show)
+        running = roundtable.Lab.attach(lab, progress=show)
         found = running.apply(topology, dry_run=True)
         result = None if dry_run else running.apply(topology)
     if as_json:
@@ -144,9 +121,9 @@ def apply(
         _conclude(result, as_json, shows_warnings=True)
 
 
-def _conclude(result: "Result", as_json: bool, shows_warnings: bool = False) -> None:
-    for warning in result.warnings if shows_warnings else ():
-        warn(warning)
+def _conclude(result: "roundtable.Result", as_json: bool, shows_warnings: bool = False) -> None:
+    if shows_warnings:
+        warn(*result.warnings)
     if not as_json and result.seconds["converge"]:
         rounds = count(result.rounds, "round")
         packets = count(result.mend.packets, "packet")
@@ -155,4 +132,35 @@ def _conclude(result: "Result", as_json: bool, shows_warnings: bool = False) -> 
     conclude(result, as_json, brief=True)
 
 
-commands = [link, node, apply]
+@click.command()
+@click.argument("source", metavar="[TOPOLOGY]", required=False)
+@lab_option
+@printing_options
+def play(source: str | None, lab: str | None, as_json: bool) -> None:
+    """Play a topology's events at their times; by default, the lab's."""
+    with progress() as show:
+        running = roundtable.Lab.attach(lab)
+        events = running.play(source, progress=show)
+        result = running.result
+    is_verified = result.verified and all(event.verified is not False for event in events)
+    if as_json:
+        verdict = {"verified": is_verified, "problems": result.problems}
+        say_json({"format": 1, **verdict, "events": list(map(asdict, events))})
+    else:
+        heading = ["at, s", "event", "late, ms", "routes, ms", "verdict"]
+        say_table([heading, *map(_row, events)], numeric=(0, 2, 3))
+        say()
+        conclude(result, as_json, brief=True)
+    exit_unless(is_verified)
+
+
+def _row(event: "roundtable.PlayedEvent") -> list[str]:
+    routes = "" if event.routes is None else f"{1000 * event.routes:,.0f}"
+    if event.verified is None:
+        verdict = "overtaken" if event.overtaken else "not awaited"
+    else:
+        verdict = "verified" if event.verified else "NOT verified"
+    return [f"{event.at:,.3f}", event.change, f"{1000 * event.late:,.0f}", routes, verdict]
+
+
+commands = [link, node, apply, play]

@@ -1,4 +1,4 @@
-"""Printing, and the options that many commands share.
+"""What commands print, and the statuses that they exit with.
 
 Results go to standard output. Progress, warnings and errors go to standard error.
 """
@@ -10,24 +10,8 @@ from typing import Any
 
 import click
 
-from roundtable.cli.verbosity import is_verbose
-from roundtable.common.progress import Progress
-from roundtable.common.text import printable
-
-json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-lab_option = click.option("--lab", metavar="NAME", help="Which lab, when several are running.")
-cost_option = click.option(
-    "--cost",
-    metavar="ATTRIBUTE",
-    help="The link attribute to use as cost; or hops, distance or bandwidth.",
-)
-# The names are spelt out here so that --help need not import the readers.
-format_option = click.option(
-    "--format",
-    metavar="NAME",
-    help="What the file is: yaml, json, graphml, gml, repetita, dimacs, rocketfuel, caida, "
-    "matrix, inet, counted-list, pair-list or edge-list. Default: told from the file.",
-)
+from roundtable.common.errors import VerificationError
+from roundtable.common.text import Progress, printable
 
 
 def say(line: str = "") -> None:
@@ -41,14 +25,21 @@ def say_json(value: Any) -> None:
     click.echo(simplejson.dumps(value))
 
 
-def warn(message: str) -> None:
-    for line in message.split("\n"):
-        click.echo(click.style("warning: ", fg="yellow") + printable(line), err=True)
+def warn(*messages: str) -> None:
+    for message in messages:
+        for line in message.split("\n"):
+            click.echo(click.style("warning: ", fg="yellow") + printable(line), err=True)
 
 
 def show_error(error: Exception) -> None:
     for line in str(error).split("\n"):
         click.echo(click.style("error: ", fg="red") + printable(line), err=True)
+
+
+def exit_unless(is_right: bool) -> None:
+    """Exits with status 1 if a verification has failed, or there is no such route."""
+    if not is_right:
+        raise click.exceptions.Exit(VerificationError.exit_status)
 
 
 def say_table(rows: Sequence[Sequence[str]], numeric: Container[int] = ()) -> None:
@@ -75,7 +66,7 @@ def _width(text: str) -> int:
 @contextmanager
 def progress() -> Iterator[Progress | None]:
     """Shows one line that says what is going on, if there is a terminal with no log on it."""
-    if not sys.stderr.isatty() or is_verbose():
+    if not sys.stderr.isatty() or __name__ in click.get_current_context().meta:
         yield None
         return
     from rich.console import Console
@@ -83,3 +74,26 @@ def progress() -> Iterator[Progress | None]:
 
     with Console(stderr=True).status("starting", refresh_per_second=8) as status:
         yield lambda activity: status.update(Text(printable(activity)))
+
+
+def show_log(context: click.Context, _: click.Parameter, verbosity: int) -> None:
+    """Acts on `-v`, which shows what Roundtable and its lab are doing."""
+    if not verbosity:
+        return
+    import logging
+
+    from roundtable.launching import lab_log
+    from router_agent.system.logs import start_logging
+
+    class AsLogged(logging.Formatter):
+        """Shows a lab's line as it is, since it has a time, a level and a source already."""
+
+        def format(self, record: logging.LogRecord) -> str:
+            return printable(record.getMessage())
+
+    start_logging("command", logging.INFO if verbosity == 1 else logging.DEBUG)
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(AsLogged())
+    of_the_lab = logging.getLogger(lab_log.LOGGER_NAME)
+    of_the_lab.handlers, of_the_lab.propagate = [handler], False
+    context.meta[__name__] = True  # This keeps `progress` out of the log's way.

@@ -2,18 +2,15 @@
 
 import os
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from roundtable.cli.console import (
-    cost_option,
-    format_option,
+from roundtable.cli.console import say, say_json, show_error
+from roundtable.cli.options import (
+    file_options,
     json_option,
-    say,
-    say_json,
-    show_error,
-    warn,
+    read,
 )
 from roundtable.common.errors import InputError
 from roundtable.common.text import count, number, printable, quoted, size_in_words, suggestion
@@ -24,25 +21,25 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("sources", metavar="TOPOLOGY...", nargs=-1, required=True)
-@cost_option
-@format_option
+@file_options
 @json_option
-def check(sources: tuple[str, ...], cost: str | None, format: str | None, as_json: bool) -> None:
-    """Read and summarise topologies, without running them."""
-    from roundtable.topology import load, summarise
+def check(sources: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Read topology files, report their mistakes and summarise them.
+
+    It starts no lab. To run the `checks` that a file lists, use `roundtable test`.
+    """
+    from roundtable.topology import summarise
 
     failed = False
     for source in sources:
         try:
-            topology = load(source, cost=cost, format=format)
+            topology = read(source, options)
         except InputError as error:
             failed = True
             show_error(error)
             if as_json:
                 say_json({"source": source, "errors": str(error).split("\n")})
             continue
-        for warning in topology.warnings:
-            warn(warning)
         summary = summarise(topology)
         if as_json:
             words = {"cost_source": topology.cost_source, "warnings": topology.warnings}
@@ -71,16 +68,13 @@ def _shape(summary: "Summary") -> str:
 @click.command()
 @click.argument("source", metavar="TOPOLOGY")
 @click.option("-o", "--output", metavar="FILE", help="Write here, not to standard output.")
-@cost_option
-@format_option
-def convert(source: str, output: str | None, cost: str | None, format: str | None) -> None:
+@file_options
+def convert(source: str, output: str | None, **options: Any) -> None:
     """Write a topology as YAML."""
-    from roundtable.common.saving import save
-    from roundtable.topology import catalog, load, to_yaml
+    from roundtable.common.files import save
+    from roundtable.topology import catalog, to_yaml
 
-    topology = load(source, cost=cost, format=format)
-    for warning in topology.warnings:
-        warn(warning)
+    topology = read(source, options)
     text = f"# Costs: {printable(topology.cost_source)}\n{to_yaml(topology)}"
     if output is None or output == "-":
         click.echo(text.encode(), nl=False)  # The file is UTF-8 whatever the locale.
@@ -95,7 +89,7 @@ def convert(source: str, output: str | None, cost: str | None, format: str | Non
 @click.argument("group", required=False)
 @json_option
 def topologies(group: str | None, as_json: bool) -> None:
-    """List the shipped topologies, TopoHub's groups and the generators.
+    """List the shipped topologies, TopoHub's groups and generators.
 
     With GROUP, such as sndlib, list that group's networks; with "topohub", all of them.
     """

@@ -1,71 +1,101 @@
-"""Commands that start, end and look after a lab that stays."""
+"""Commands that start labs, end them and look after them."""
 
 from dataclasses import asdict
 from typing import Any
 
 import click
 
-from roundtable.cli.choices import (
+import roundtable
+from roundtable.cli.console import exit_unless, progress, say, say_json, warn
+from roundtable.cli.options import (
+    Outputs,
     given,
+    json_option,
+    lab_option,
     machines_options,
+    output_options,
     pcap_option,
+    printing_options,
     protocol_options,
     read,
-    repair_option,
 )
-from roundtable.cli.console import json_option, lab_option, progress, say, say_json, warn
-from roundtable.cli.outputs import Outputs, output_options
 from roundtable.cli.summary import conclude
-from roundtable.cli.verbosity import verbose_option
-from roundtable.common.errors import LabError, VerificationError
+from roundtable.common.errors import LabError
 from roundtable.common.text import count, size_in_words
+
+
+@click.command()
+@click.argument("source", metavar="TOPOLOGY")
+@protocol_options
+@output_options
+@pcap_option
+@machines_options
+@printing_options
+def run(source: str, as_json: bool, **options: Any) -> None:
+    """Build a lab, compute and verify its routes, and tear it down."""
+    outputs, topology = Outputs(options, source), read(source, options)
+    lab, result = _start(topology, options, outputs)
+    with lab:
+        if result.routes.kept_as is None:  # Otherwise tables are fetched only if they are printed.
+            lab.down()
+        warn(*result.warnings)
+        outputs.write(result)
+        conclude(result, as_json)
+
+
+@click.command()
+@click.argument("source", metavar="TOPOLOGY")
+@protocol_options
+@output_options
+@printing_options
+def simulate(source: str, as_json: bool, **options: Any) -> None:
+    """Run the same protocol in one process: no root, no Mininet."""
+    outputs, topology = Outputs(options, source), read(source, options)
+    with progress() as show:
+        result = roundtable.simulate(topology, progress=show, **outputs.traced(given(options)))
+    outputs.write(result)
+    conclude(result, as_json)
 
 
 @click.command()
 @click.argument("source", metavar="TOPOLOGY")
 @click.option("--lab", metavar="NAME", help="What to call it. Default: the topology's name.")
 @protocol_options
-@repair_option
 @output_options
 @pcap_option
 @machines_options
-@json_option
-@verbose_option
-def up(
-    source: str,
-    lab: str | None,
-    cost: str | None,
-    format: str | None,
-    pcap: str | None,
-    machines: str | None,
-    cluster: str | None,
-    as_json: bool,
-    **options: Any,
-) -> None:
-    """Start a lab that stays, and return once its routes are verified."""
+@printing_options
+def up(source: str, lab: str | None, as_json: bool, **options: Any) -> None:
+    """Start a lab that stays, and wait until its routes are verified."""
     from roundtable.api.base_lab import require_verified
-    from roundtable.api.lab import Lab
-    from roundtable.api.starting import start
-    from roundtable.api.whereabouts import Whereabouts
     from roundtable.plan.names import slug
 
-    outputs, topology = Outputs(options, source), read(source, cost, format)
+    outputs, topology = Outputs(options, source), read(source, options)
     name = lab if lab is not None else slug(topology.name) or "lab"
-    where = Whereabouts.of(machines, cluster)
-    with progress() as show:
-        # A later `roundtable report` replays the rounds, so they are always kept.
-        choices = outputs.traced(given(options), always=True)
-        connection, result = start(
-            topology, choices, name=name, pcap=pcap, where=where, progress=show
-        )
-    with Lab(connection) as started:
+    started, result = _start(topology, options, outputs, name)
+    with started:
         outputs.write(require_verified(result))
         started.detach()
-    for warning in result.warnings:
-        warn(warning)
+    warn(*result.warnings)
     conclude(result, as_json)
     if not as_json:
         say(f"lab {name} is up; `roundtable down --lab {name}` ends it")
+
+
+def _start(
+    topology: "roundtable.Topology",
+    options: dict[str, Any],
+    outputs: Outputs,
+    name: str | None = None,
+) -> tuple["roundtable.Lab", "roundtable.Result"]:
+    from roundtable.api.lab import Lab, start
+
+    pcap, machines, cluster = map(options.pop, ("pcap", "machines", "cluster"))
+    # `roundtable report` replays the rounds of a lab that stays, so such a lab always keeps them.
+    choices = outputs.traced(given(options), always=name is not None)
+    with progress() as show:
+        connection, result = start(topology, choices, name, pcap, machines, cluster, show)
+    return Lab(connection), result
 
 
 @click.command()
@@ -74,11 +104,10 @@ def up(
 @json_option
 def down(lab: str | None, everything: bool, as_json: bool) -> None:
     """End a lab, and all that runs in it."""
-    from roundtable.api.lab import Lab
-
     if everything and lab is not None:
         raise click.UsageError("give --lab or --all, not both")
-    labs = Lab.running() if everything or (lab is None and not Lab.running()) else [Lab.attach(lab)]
+    ends_all = everything or (lab is None and not roundtable.Lab.running())
+    labs = roundtable.Lab.running() if ends_all else [roundtable.Lab.attach(lab)]
     for each in labs:
         each.down()
     if as_json:
@@ -89,13 +118,11 @@ def down(lab: str | None, everything: bool, as_json: bool) -> None:
 
 @click.command()
 @lab_option
-@json_option
-@verbose_option
+@printing_options
 def status(lab: str | None, as_json: bool) -> None:
     """Say which labs are running, and how they are."""
-    from roundtable.api.lab import Lab
-
-    found = [each.status() for each in (Lab.running() if lab is None else [Lab.attach(lab)])]
+    labs = roundtable.Lab.running() if lab is None else [roundtable.Lab.attach(lab)]
+    found = [each.status() for each in labs]
     if as_json:
         say_json({"format": 1, "labs": list(map(asdict, found))})
     elif not found:
@@ -114,18 +141,15 @@ def status(lab: str | None, as_json: bool) -> None:
                 say(f"  {title}: {', '.join(items)}")
         for line in "\n".join([*each.problems, *each.warnings]).splitlines():
             say(f"  {line}")
-    if any(each.state == "failed" for each in found):
-        raise click.exceptions.Exit(VerificationError.exit_status)
+    exit_unless(all(each.state != "failed" for each in found))
 
 
 @click.command()
 @lab_option
 @click.option("-f", "--follow", is_flag=True, help="Go on printing until the lab ends.")
 def logs(lab: str | None, follow: bool) -> None:
-    """Print what a lab's supervisor, controller and agents have logged."""
-    from roundtable.api.lab import Lab
-
-    for line in Lab.attach(lab).logs(follow=follow):
+    """Print the log of a lab's supervisor, controller and agents."""
+    for line in roundtable.Lab.attach(lab).logs(follow=follow):
         say(line)
 
 
@@ -133,25 +157,25 @@ def logs(lab: str | None, follow: bool) -> None:
 @machines_options
 @json_option
 def doctor(machines: str | None, cluster: str | None, as_json: bool) -> None:
-    """Say what this machine lacks, or each of several, and the command that mends it."""
-    from roundtable.api.whereabouts import Whereabouts
-
-    if (where := Whereabouts.of(machines, cluster)).is_here:
+    """Say what each machine lacks, and the command that mends it."""
+    if machines is None and cluster is None:
         from roundtable.launching.doctor import examine
 
         findings = examine()
     else:
-        from roundtable.cluster import examination
+        from roundtable.api.options import read_machines
 
-        findings = examination.examine(*where)
+        names = read_machines(machines, cluster)  # A mistake is refused even where Dask is missing.
+        from roundtable.cluster import remote_workers
+
+        findings = remote_workers.examine(names, cluster)
     is_ready = not any(finding.lack and finding.required for finding in findings)
     if as_json:
         say_json({"format": 1, "ready": is_ready, "findings": [f._asdict() for f in findings]})
     else:
         for subject, lack, mend, required in findings:
-            mark, colour = (
-                (("LACK", "red") if required else ("note", "yellow")) if lack else ("ok", "green")
-            )
+            if_lacking = ("LACK", "red") if required else ("note", "yellow")
+            mark, colour = if_lacking if lack else ("ok", "green")
             click.secho(f"{mark:5}", fg=colour, nl=False)
             say(f"{subject}: {lack}{mend and f'; run: {mend}'}" if lack else subject)
         say("A lab can start." if is_ready else "No lab can start; `roundtable simulate` works.")
@@ -159,4 +183,4 @@ def doctor(machines: str | None, cluster: str | None, as_json: bool) -> None:
         raise click.exceptions.Exit(LabError.exit_status)
 
 
-commands = [up, down, status, logs, doctor]
+commands = [run, simulate, up, down, status, logs, doctor]

@@ -2,16 +2,24 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
 import click
 
-from roundtable.cli.console import json_option, lab_option, progress, say, say_json, say_table, warn
-from roundtable.cli.outputs import Outputs, check_targets, output_options
+import roundtable
+from roundtable.cli.console import exit_unless, progress, say, say_json, say_table, warn
+from roundtable.cli.options import (
+    Outputs,
+    check_targets,
+    json_option,
+    lab_option,
+    output_options,
+    printing_options,
+    verbose_option,
+)
 from roundtable.cli.summary import conclude
-from roundtable.cli.verbosity import verbose_option
-from roundtable.common.errors import VerificationError
 from roundtable.common.text import count, number, quoted
 from roundtable.results.routes import MAX_PATHS, Route
 
@@ -21,8 +29,7 @@ from roundtable.results.routes import MAX_PATHS, Route
 @click.argument("destination", metavar="[DEST]", required=False)
 @lab_option
 @output_options
-@json_option
-@verbose_option
+@printing_options
 def routes(
     node: str | None, destination: str | None, lab: str | None, as_json: bool, **options: Any
 ) -> None:
@@ -30,9 +37,7 @@ def routes(
 
     DEST is a node, a prefix, or an address, which is answered by longest match.
     """
-    from roundtable.api.lab import Lab
-
-    outputs, running = Outputs(options), Lab.attach(lab)
+    outputs, running = Outputs(options), roundtable.Lab.attach(lab)
     if outputs:
         if node is not None:
             raise click.UsageError("files hold all tables; leave NODE out")
@@ -55,28 +60,18 @@ def routes(
     else:
         found = list(filter(None, [running.route(node, destination)]))
     if as_json:
-        rows = {
-            kind: {
-                route.destination: {
-                    **route.to_json(),
-                    "addresses": route.addresses,
-                    "interfaces": route.interfaces,
-                }
-                for route in found
-                if bool(route.addresses) == (kind == "routes")
-            }
-            for kind in ("routes", "prefixes")
-        }
+        rows: dict[str, dict[str, Any]] = {"routes": {}, "prefixes": {}}
+        for route in found:
+            more = {"addresses": route.addresses, "interfaces": route.interfaces}
+            kind = "routes" if route.addresses else "prefixes"
+            rows[kind][route.destination] = route.to_json() | more
         say_json({"format": 1, "node": node, **rows})
     elif found:
         _say_routes(found)
     else:
-        say(
-            f"{quoted(node)} has no route"
-            + ("s" if destination is None else f" to {quoted(destination)}")
-        )
-    if destination is not None and not found and destination != node:
-        raise click.exceptions.Exit(VerificationError.exit_status)
+        what = "routes" if destination is None else f"route to {quoted(destination)}"
+        say(f"{quoted(node)} has no {what}")
+    exit_unless(bool(found) or destination in (None, node))
 
 
 def _say_routes(found: Iterable[Route]) -> None:
@@ -101,13 +96,10 @@ def _say_routes(found: Iterable[Route]) -> None:
 @click.argument("target", metavar="DST")
 @click.option("--limit", type=click.IntRange(1), default=MAX_PATHS, help="The most paths to show.")
 @lab_option
-@json_option
-@verbose_option
+@printing_options
 def path(source: str, target: str, limit: int, lab: str | None, as_json: bool) -> None:
-    """Walk the installed tables from one node to another, down every branch."""
-    from roundtable.api.lab import Lab
-
-    found = Lab.attach(lab).paths(source, target, limit)
+    """Walk the tables from one node to another, down every branch."""
+    found = roundtable.Lab.attach(lab).paths(source, target, limit)
     if as_json:
         say_json({"format": 1, "source": source, "target": target, **asdict(found)})
     else:
@@ -120,22 +112,17 @@ def path(source: str, target: str, limit: int, lab: str | None, as_json: bool) -
             say(f"distance {number(found.distance)}, {which}{count(len(found.paths), 'path')}")
         elif not found.broken:
             say(f"{quoted(source)} has no route to {quoted(target)}")
-    if found.broken or not found.paths:
-        raise click.exceptions.Exit(VerificationError.exit_status)
+    exit_unless(bool(found.paths) and not found.broken)
 
 
 @click.command()
 @lab_option
-@json_option
-@verbose_option
+@printing_options
 def verify(lab: str | None, as_json: bool) -> None:
-    """Check the kernels' tables as they are now."""
-    from roundtable.api.lab import Lab
-
+    """Verify the kernels' tables as they are now."""
     with progress() as show:
-        result = Lab.attach(lab, progress=show).verify()
-    for warning in result.warnings:
-        warn(warning)
+        result = roundtable.Lab.attach(lab, progress=show).verify()
+    warn(*result.warnings)
     conclude(result, as_json, brief=True)
 
 
@@ -144,11 +131,9 @@ def verify(lab: str | None, as_json: bool) -> None:
 @lab_option
 @verbose_option
 def report(file: str, lab: str | None) -> None:
-    """Write a page that draws a running lab and replays its last computation."""
-    from roundtable.api.lab import Lab
-
+    """Write a page that draws the lab and replays its last rounds."""
     check_targets([file], [])
-    Lab.attach(lab).result.write_report(file)
+    roundtable.Lab.attach(lab).result.write_report(file)
 
 
 @click.command("exec")
@@ -156,7 +141,10 @@ def report(file: str, lab: str | None) -> None:
 @click.argument("command", metavar="-- COMMAND...", nargs=-1, required=True)
 @lab_option
 def execute(node: str, command: tuple[str, ...], lab: str | None) -> None:
-    """Run a command on a router or a host, with your terminal and its exit status."""
+    """Run a command on a router or a host.
+
+    It gets your terminal, and you get its exit status.
+    """
     from roundtable.api.connection import Connection
 
     _replace_this_process(Connection.attach(lab).command_on(node, command, is_interactive=True))
@@ -165,7 +153,7 @@ def execute(node: str, command: tuple[str, ...], lab: str | None) -> None:
 @click.command()
 @lab_option
 def cli(lab: str | None) -> None:
-    """Open Mininet's prompt on a lab. Leaving it leaves the lab running."""
+    """Open Mininet's prompt. Leaving it leaves the lab running."""
     from roundtable.api.connection import Connection
 
     _replace_this_process(Connection.attach(lab).prompt_command())
@@ -177,4 +165,31 @@ def _replace_this_process(command: list[str]) -> None:
     os.execve(command[0], command, environment())
 
 
-commands = [routes, path, verify, report, execute, cli]
+@click.command()
+@lab_option
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=0,
+    metavar="N",
+    help="The port to listen on, at 127.0.0.1. Default: any free one.",
+)
+@json_option
+def view(lab: str | None, port: int, as_json: bool) -> None:
+    """Serve a live page of the running lab, and print its address.
+
+    Whoever has the address can fail the lab's links. The page is served until Ctrl-C, which leaves
+    the lab running, or until the lab ends.
+    """
+    running = roundtable.Lab.attach(lab)
+    with running.view(port=port) as page, suppress(KeyboardInterrupt):
+        if as_json:
+            say_json({"format": 1, "lab": running.name, "url": page.url})
+        else:
+            say(page.url)
+            click.echo("Open that address in a browser. Ctrl-C leaves the lab running.", err=True)
+        page.wait()
+        click.echo("the lab has ended", err=True)
+
+
+commands = [routes, path, verify, report, view, execute, cli]

@@ -1,20 +1,15 @@
 """Prints a result for a person to read."""
 
-from typing import TYPE_CHECKING
-
 import click
 
-from roundtable.cli.console import say, say_json, say_table
-from roundtable.common.errors import VerificationError
+import roundtable
+from roundtable.cli.console import exit_unless, say, say_json, say_table
 from roundtable.common.text import count, quoted, size_in_words
-
-if TYPE_CHECKING:
-    from roundtable.api.result import Result
 
 _MOST_STEPS = 30
 
 
-def conclude(result: "Result", as_json: bool, brief: bool = False) -> None:
+def conclude(result: "roundtable.Result", as_json: bool, brief: bool = False) -> None:
     """Prints the result, and exits with status 1 unless it is verified."""
     if as_json:
         say_json(result.to_json())
@@ -24,11 +19,10 @@ def conclude(result: "Result", as_json: bool, brief: bool = False) -> None:
         _heading(result)
         _steps(result)
         _verdict(result)
-    if not result.verified:
-        raise click.exceptions.Exit(VerificationError.exit_status)
+    exit_unless(result.verified)
 
 
-def _heading(result: "Result") -> None:
+def _heading(result: "roundtable.Result") -> None:
     topology, settings = result.topology, result.settings
     size = size_in_words(*map(len, (topology.nodes, topology.links, topology.hosts, topology.lans)))
     say(f"{topology.name}: {size}; costs: {topology.cost_source}")
@@ -44,7 +38,7 @@ def _heading(result: "Result") -> None:
     say()
 
 
-def _steps(result: "Result") -> None:
+def _steps(result: "roundtable.Result") -> None:
     rows = [["attempt", "phase", "step", "rounds", "packets", "words", "busiest link"]]
     for step in result.steps[-_MOST_STEPS:]:
         phase = "all" if step.name == "bellman-ford" else ""
@@ -75,7 +69,7 @@ def _steps(result: "Result") -> None:
     say("time: " + ", ".join(f"{k} {taken:.2f} s" for k, taken in result.seconds.items() if taken))
 
 
-def _verdict(result: "Result") -> None:
+def _verdict(result: "roundtable.Result") -> None:
     if result.verified:
         in_tables = (len(t.computed.ports) - t.computed.ports.count(0) for t in result.routes.by_id)
         routes = result.probes.pairs if result.probes else sum(in_tables)
@@ -94,7 +88,7 @@ def _verdict(result: "Result") -> None:
             say(f"  {problem}")
 
 
-def _first_without_route(result: "Result") -> str:
+def _first_without_route(result: "roundtable.Result") -> str:
     """Names a pair with no route. That is no fault, but often a misspelt name has caused it."""
     names = result.topology.names
     return next(
@@ -105,6 +99,6 @@ def _first_without_route(result: "Result") -> str:
     )
 
 
-def _hosts_without_gateway(result: "Result") -> list[str]:
+def _hosts_without_gateway(result: "roundtable.Result") -> list[str]:
     both = zip(result.topology.hosts, result.routes.hosts, strict=True)
     return [host.name for host, table in both if not table.defaults()]

@@ -1,4 +1,4 @@
-"""`roundtable-dask ADDRESS`: a Dask scheduler or worker, as `over_ssh.py` starts it on a machine.
+"""`roundtable-dask ADDRESS`: a Dask scheduler or worker, as `ssh.py` starts it on a machine.
 
 It reads its orders from standard input, which keeps the certificate off every command line. It
 lives for as long as more lines keep coming. `orders.py` has the conversation.

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from roundtable.cluster import ports
-from roundtable.cluster.lease import lease_seconds
+from roundtable.cluster.orders import lease_seconds
 from roundtable.common.errors import InputError, LabError, RoundtableError
 from roundtable.common.text import quoted
 
@@ -17,7 +17,7 @@ try:
     from distributed import Client
     from distributed.comm.addressing import get_address_host
 
-    from roundtable.cluster.over_ssh import Launch
+    from roundtable.cluster.ssh import SshCluster
 except ImportError as error:
     advice = "run: pip install '.[cluster]' in Roundtable's checkout"
     raise LabError(f"several machines need {error.name}; {advice}") from None
@@ -40,8 +40,9 @@ class DaskCluster:
         self.lease = lease_seconds()
         self.machines: dict[str, list[str]] = {}
         """The addresses of each machine's Dask workers, by the machine's name."""
-        self._launch: Launch | None = None
-        self._client: Any = None
+        self._ssh: SshCluster | None = None
+        self.client: Any = None
+        """The asynchronous client, for coroutines that are given to `await_result`."""
         self._loss: Future[str] = Future()
         self._lost_machines: list[str] = []
         self._scheduler = "the Dask scheduler"
@@ -53,13 +54,8 @@ class DaskCluster:
         threading.Thread(target=self._loop.run_forever, daemon=True).start()
 
     def connect(self, machines: Sequence[str], scheduler: str | None, bytes_each: int = 0) -> None:
-        """Starts Dask on the machines, as `Launch` says, or else connects to the scheduler."""
+        """Starts Dask on the machines, with an `SshCluster`, or else connects to the scheduler."""
         self.await_result(self._connect(machines, scheduler, bytes_each))
-
-    @property
-    def client(self) -> Any:
-        """The asynchronous client, for coroutines that are given to `await_result`."""
-        return self._client
 
     def call(
         self,
@@ -120,16 +116,16 @@ class DaskCluster:
         security = None
         if machines:
             self._scheduler += f" on machine {quoted(machines[0])}"
-            launch = self._launch = Launch(machines, self.lease, bytes_each)
-            scheduler, security = await launch.start(), launch.certificate.security()
+            self._ssh = SshCluster(machines, self.lease, bytes_each)
+            scheduler, security = await self._ssh.start(), self._ssh.certificate.security()
         else:
             self._scheduler += f" at {scheduler}"
         options: dict[str, Any] = {"security": security, "timeout": _CONNECT_SECONDS}
         try:
-            self._client = await Client(
+            self.client = await Client(
                 scheduler, asynchronous=True, set_as_default=False, **options
             )
-            workers = (await self._client.scheduler.identity(n_workers=-1))["workers"]
+            workers = (await self.client.scheduler.identity(n_workers=-1))["workers"]
         except ValueError as error:
             raise InputError(
                 f"{quoted(str(scheduler))} is no scheduler's address: {error}"
@@ -141,8 +137,8 @@ class DaskCluster:
         by_host: dict[str, list[str]] = {}
         for address in sorted(workers, key=lambda address: str(workers[address]["name"])):
             by_host.setdefault(get_address_host(address), []).append(address)
-        if self._launch:
-            self.machines = {name: by_host[host] for name, host in self._launch.hosts.items()}
+        if self._ssh:
+            self.machines = {name: by_host[host] for name, host in self._ssh.hosts.items()}
         else:
             for addresses in by_host.values():
                 name = str(workers[addresses[0]]["name"])
@@ -156,16 +152,16 @@ class DaskCluster:
 
         async def call(machine: str, worker: str) -> None:
             try:
-                await asyncio.wait_for(self._client.run(int, workers=[worker]), seconds)
+                await asyncio.wait_for(self.client.run(int, workers=[worker]), seconds)
             except OSError:
-                advice = ports.ADVICE if self._launch else "let that port through its firewall"
+                advice = ports.ADVICE if self._ssh else "let that port through its firewall"
                 raise LabError(
                     f"machine {quoted(machine)}: {self._scheduler} cannot reach the worker at "
                     f"{worker}; {advice}"
                 ) from None
 
         # The workers of a cluster that runs already may be busy with someone else's work.
-        seconds = ports.ANSWER_SECONDS if self._launch else self.lease / 2
+        seconds = ports.ANSWER_SECONDS if self._ssh else self.lease / 2
         used = ((name, x) for name, each in self.machines.items() for x in each[:workers_each])
         await asyncio.gather(*(call(name, worker) for name, worker in used))
 
@@ -175,7 +171,7 @@ class DaskCluster:
         worker = self.machines[machine][0]
         try:
             async with asyncio.timeout(self.lease / 2 if is_quick else None):
-                return (await self._client.run(function, *arguments, workers=[worker]))[worker]
+                return (await self.client.run(function, *arguments, workers=[worker]))[worker]
         except RoundtableError as error:
             raise type(error)(f"machine {quoted(machine)}: {error}") from None
         except OSError as error:  # This includes timeouts and connections that have closed.
@@ -187,7 +183,7 @@ class DaskCluster:
     async def _note_loss(self, machine: str, has_timed_out: bool) -> None:
         how = f"has not answered for {self.lease / 2:.0f} s" if has_timed_out else "has gone"
         try:
-            await asyncio.wait_for(self._client.scheduler.identity(), _QUICK_SECONDS)
+            await asyncio.wait_for(self.client.scheduler.identity(), _QUICK_SECONDS)
         except Exception:
             self._lost_machines += self.machines
             self.give_up(f"{self._scheduler} {how}, so the lab cannot go on")
@@ -196,7 +192,7 @@ class DaskCluster:
             self.give_up(f"machine {quoted(machine)} {how}, so the lab cannot go on")
 
     async def _close(self, farewell: Callable[[], Any] | None) -> None:
-        client, self._client = self._client, None
+        client, self.client = self.client, None
         if client:
             left = [x[0] for name, x in self.machines.items() if name not in self._lost_machines]
             with suppress(Exception):
@@ -205,5 +201,5 @@ class DaskCluster:
                     await asyncio.wait_for(leaving, self.lease)
             with suppress(Exception):
                 await asyncio.wait_for(client.close(), _QUICK_SECONDS)
-        if self._launch:
-            await self._launch.end(self._lost_machines)
+        if self._ssh:
+            await self._ssh.end(self._lost_machines)

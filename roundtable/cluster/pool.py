@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from roundtable.cluster.dask_cluster import DaskCluster
-from roundtable.cluster.lease import RENEWAL_SECONDS
+from roundtable.cluster.orders import RENEWAL_SECONDS
 from roundtable.common.errors import LabError, RoundtableError
 
 T = TypeVar("T")
@@ -27,7 +27,7 @@ def cluster_pool(
     scheduler: str | None,
     bytes_each: int,
 ) -> Iterator[Callable[[Iterable[Input]], Iterator[Output]]]:
-    """Yields a `map` of the function, as `common.workers.worker_pool` does on one machine.
+    """Yields a `map` of the function, as `process_pool` does on one machine.
 
     Each worker has one copy of the function, which may keep about `bytes_each` of state.
     """

@@ -14,8 +14,7 @@ from urllib.parse import urlsplit
 
 from roundtable.cluster import addresses, station
 from roundtable.cluster.dask_cluster import DaskCluster
-from roundtable.cluster.lease import RENEWAL_SECONDS
-from roundtable.cluster.orders import versions
+from roundtable.cluster.orders import RENEWAL_SECONDS, versions
 from roundtable.common.errors import LabError, RoundtableError
 from roundtable.common.text import quoted
 from roundtable.launching.doctor import Finding
@@ -77,14 +76,11 @@ class RemoteWorkers:
         self._names = list(self._cluster.machines)
         surveys = self._cluster.call(self._names, station.survey, is_thorough)
         for survey in surveys:
-            other = (
-                f"it has {survey.versions}, and yours has {versions()}",
-                "git pull; scripts/setup",
-            )
-            same = survey.versions == versions()
-            survey.findings.insert(
-                0, Finding(survey.versions) if same else Finding("version", *other)
-            )
+            if survey.versions == versions():
+                survey.findings.insert(0, Finding(survey.versions))
+            else:
+                lack = f"it has {survey.versions}, and yours has {versions()}"
+                survey.findings.insert(0, Finding("version", lack, "git pull; scripts/setup"))
         return dict(zip(self._names, surveys, strict=True))
 
     def open_tunnels(self) -> tuple[int, list[Finding]]:
@@ -177,7 +173,22 @@ class RemoteWorkers:
                 # counts for a little less each time, since clocks drift apart.
                 self._quickest_renewal *= 1.01
                 if taken <= self._quickest_renewal:
-                    self._quickest_renewal, self.clock_offset = (
-                        taken,
-                        news.clock - asked - taken / 2,
-                    )
+                    self._quickest_renewal = taken
+                    self.clock_offset = news.clock - asked - taken / 2
+
+
+def examine(machines: Sequence[str], scheduler: str | None) -> list[Finding]:
+    """`doctor` for several machines. It goes as far as a lab's start does before it builds."""
+    workers, findings = RemoteWorkers(), list[Finding]()
+    try:
+        for name, survey in workers.survey(machines, scheduler, is_thorough=True).items():
+            findings += (x._replace(subject=f"{name}: {x.subject}") for x in survey.findings)
+            findings.append(Finding(f"{name}: {survey.memory / 1e9:,.1f} GB of memory free"))
+        if not any(finding.lack and finding.required for finding in findings):
+            mtu, broken = workers.open_tunnels()
+            findings += broken or [Finding(f"tunnels, with an MTU of {mtu:,}")]
+    except LabError as error:
+        findings += (Finding("machines", line) for line in str(error).split("\n"))
+    finally:
+        workers.stop()
+    return findings

@@ -1,11 +1,14 @@
-"""Users' names and numbers as they appear in messages."""
+"""Users' names and numbers as they appear in messages, and the words that tell of progress."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
+from typing import TypeAlias
 
 _FULL_WIDTH_SPACE = "\u3000"
 # The no-break and typographic spaces. The hair space is left out, as it is too thin to see.
 _OTHER_SPACES = "".join(map(chr, [0xA0, *range(0x2000, 0x200A), 0x202F, 0x205F]))
+Progress: TypeAlias = Callable[[str], None]
+"""Long work calls it from time to time, with a few words such as `round 120`."""
 
 
 def printable(text: str, spaces: str = _FULL_WIDTH_SPACE + _OTHER_SPACES) -> str:

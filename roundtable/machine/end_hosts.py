@@ -13,8 +13,7 @@ from roundtable.machine.link_locals import LinkLocals
 from roundtable.machine.namespace import Namespace, Namespaces
 from roundtable.messages.worker import HostFindings
 from roundtable.plan.model import Interface, Plan
-from roundtable.results.gateways import Gateways
-from roundtable.results.name_views import hidden_addresses
+from roundtable.results.gateways import Gateways, hidden_addresses
 from roundtable.results.tables import HostRoute, Reach
 from roundtable.verification.hosts import audit_host, missing_addresses
 from roundtable.verification.sampling import LARGEST_PINNED_LAN

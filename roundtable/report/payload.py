@@ -1,18 +1,21 @@
-"""What the page's script is told of a result. `assets/run.js` reads it.
+"""What the page's script is told of a result. `assets/run.js` and `assets/network.js` read it.
 
 Costs and distances are whole millionths in strings, since they can outgrow a JavaScript number.
 """
 
+import json
 from dataclasses import asdict
 from typing import Any
 
 from roundtable.common.text import count, printable
-from roundtable.report import network
+from roundtable.plan.model import Interface, Plan
 from roundtable.report.placement import Placement, place
 from roundtable.report.trace import senders_by_round
+from roundtable.report.vertices import cable_ends
 from roundtable.results.record import Record
 from roundtable.results.tables import Tables
-from router_agent.protocol.labels import INFINITY, distance, hops, one_hop
+from roundtable.topology.model import Topology
+from router_agent.protocol.labels import INFINITY, distance, hops, one_hop, scaled
 from router_agent.protocol.next_hops import bits
 from router_agent.protocol.prefixes import Prefix
 
@@ -21,10 +24,10 @@ _STATED = -1
 
 def payload(result: Record) -> dict[str, Any]:
     sends = _sends(result) if result.settings.trace else None
-    return without_replay(result, place(result.topology)) | {"sends": sends}
+    return _without_replay(result, place(result.topology)) | {"sends": sends}
 
 
-def without_replay(result: Record, placement: Placement) -> dict[str, Any]:
+def _without_replay(result: Record, placement: Placement) -> dict[str, Any]:
     tables, topology = result.routes, result.topology
     prefixes = _prefixes(tables)
     return {
@@ -33,9 +36,9 @@ def without_replay(result: Record, placement: Placement) -> dict[str, Any]:
         "problems": list(map(printable, result.problems)),
         "warnings": list(map(printable, [*topology.warnings, *result.warnings])),
         "placement": placement.method,
-        "hasSubnets": network.has_subnets(tables.plan),
-        "nodes": network.vertices(tables, placement),
-        "links": network.cables(tables.plan),
+        "hasSubnets": _has_subnets(tables.plan),
+        "nodes": _vertices(tables, placement),
+        "links": _cables(tables.plan),
         "prefixes": list(map(str, prefixes)),
         "tables": [_table(tables, node, prefixes) for node in range(len(tables))],
         "steps": [asdict(step) | {"name": printable(step.name)} for step in result.steps],
@@ -137,3 +140,107 @@ def _sends(result: Record) -> dict[str, list[int]]:
             words.append(sent)
             last_node = node
     return {"roundGaps": rounds, "counts": counts, "nodeGaps": nodes, "words": words}
+
+
+def _vertices(tables: Tables, placement: Placement) -> list[dict[str, Any]]:
+    """Lists the routers, then the hosts, and then the LANs."""
+    plan = tables.plan
+    is_detailed = _has_subnets(plan)
+    described = [
+        *(_node(plan, router, is_detailed) | _router(plan, router) for router in range(plan.n)),
+        *(_node(plan, host, is_detailed) | _host(tables, host) for host in plan.hosts),
+        *({"kind": "lan", "name": printable(lan.name)} for lan in plan.topology.lans),
+    ]
+    guessed = set(placement.guessed)
+    return [
+        own | {"x": round(at.real, 6), "y": round(at.imag, 6), "guessed": vertex in guessed}
+        for vertex, (own, at) in enumerate(zip(described, placement.points, strict=True))
+    ]
+
+
+def _cables(plan: Plan) -> list[dict[str, Any]]:
+    """Lists the links, and then the attachments to LANs."""
+    with_ends = zip(plan.topology.cables, cable_ends(plan.topology), strict=True)
+    return [
+        {
+            "a": a,
+            "b": b,
+            "cost": str(scaled(cable.cost)),
+            "back": None if cable.reverse_cost is None else str(scaled(cable.reverse_cost)),
+            "down": index in plan.dead,
+        }
+        for index, (cable, (a, b)) in enumerate(with_ends)
+    ]
+
+
+def _has_subnets(plan: Plan) -> bool:
+    """Whether the network is more than routers on links whose addresses are of no interest."""
+    if plan.topology.hosts or plan.topology.lans:
+        return True
+    return any(each.subnets for node in plan.nodes for each in node.interfaces)
+
+
+def _node(plan: Plan, node: int, is_detailed: bool) -> dict[str, Any]:
+    planned = plan.nodes[node]
+    return {
+        "name": printable(plan.topology.all_names[node]),
+        "down": node in plan.down_nodes,
+        "addresses": [[own.address, printable(own.interface)] for own in planned.addresses],
+        "interfaces": [_interface(each, is_detailed) for each in planned.interfaces],
+    }
+
+
+def _interface(interface: Interface, is_detailed: bool) -> dict[str, Any]:
+    described = {"name": printable(interface.name), "cable": interface.cable}
+    if not is_detailed:
+        return described
+    return described | {
+        "addresses": interface.addresses,
+        "networks": list(map(str, interface.networks)),
+        "subnets": list(map(str, interface.subnets)),
+    }
+
+
+def _router(plan: Plan, router: int) -> dict[str, Any]:
+    return {
+        "kind": "router",
+        "prefixes": list(map(str, plan.topology.nodes[router].prefixes)),
+        "ports": [[end.interface.cable, end.far_interface.cable] for end in plan.ends[router]],
+    }
+
+
+def _host(tables: Tables, host: int) -> dict[str, Any]:
+    table = tables.of_host(host)
+    return {
+        "kind": "host",
+        "routes": [
+            route._asdict() | {"prefix": str(route.prefix), "interface": printable(route.interface)}
+            for route in table.routes
+        ],
+        "problems": list(map(printable, table.problems)),
+    }
+
+
+class Editions:
+    """The latest of a lab's results, as JSON for the live page, and a number that rises with it."""
+
+    def __init__(self) -> None:
+        self.number, self.latest = 0, b"null"
+        self._placed: tuple[object, Placement] | None = None
+
+    def add(self, result: Record) -> None:
+        topology = result.topology
+        data = _without_replay(result, self._place(topology))
+        # A name is shown with its control characters spelt out, but the lab knows it as it is.
+        keys = [*topology.all_names, *(lan.name for lan in topology.lans)]
+        for vertex, key in zip(data["nodes"], keys, strict=True):
+            vertex["key"] = key
+        self.latest = json.dumps(data, separators=(",", ":")).encode()
+        self.number += 1
+
+    def _place(self, topology: Topology) -> Placement:
+        """For speed, the last placement is used again if only costs and states have changed."""
+        shape = topology.nodes, topology.hosts, len(topology.lans), cable_ends(topology)
+        if self._placed is None or self._placed[0] != shape:
+            self._placed = shape, place(topology)
+        return self._placed[1]

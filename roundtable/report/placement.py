@@ -14,8 +14,7 @@ from itertools import pairwise
 
 import networkx as nx
 
-from roundtable.report.fans import fan_out, hanging
-from roundtable.report.layout import Graph, bounds, lay_out
+from roundtable.report.layout import Graph, bounds, fan_out, lay_out, take_fans
 from roundtable.report.vertices import cable_ends, lan_vertices
 from roundtable.topology.model import Topology
 
@@ -43,8 +42,8 @@ def place(topology: Topology) -> Placement:
     method, given = _coordinates(topology)
 
     backbone = graph.copy() if len(graph) > n else graph
-    host_fans = _take_fans(backbone, [v for v in range(n, lans.start) if v not in given])
-    lan_fans = _take_fans(backbone, list(lans))
+    host_fans = take_fans(backbone, [v for v in range(n, lans.start) if v not in given])
+    lan_fans = take_fans(backbone, lans)
     places = _fitted(given or lay_out(backbone))
     _guess_the_rest(backbone, places)
     if given:
@@ -74,13 +73,6 @@ def _coordinates(topology: Topology) -> tuple[str, dict[int, complex]]:
     if len(set(given.values())) < 2 or 3 * len(given) < len(topology.nodes):
         return "layout", {}
     return method, given
-
-
-def _take_fans(graph: Graph, candidates: list[int]) -> dict[int, list[int]]:
-    """Removes the candidates that hang from one vertex, and returns them by that vertex."""
-    fans = hanging(graph, candidates)
-    graph.remove_nodes_from([member for members in fans.values() for member in members])
-    return fans
 
 
 def _usual_link_length(graph: Graph, places: dict[int, complex]) -> float:

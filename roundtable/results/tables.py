@@ -191,11 +191,7 @@ class Tables(Mapping[str, dict[str, Route]]):
 
     def routes_to(self, node: int, destinations: Sequence[int | Prefix]) -> Iterator[Route]:
         """Yields a router's routes to those of the routers and prefixes that it has one to."""
-        table, names, ends = (
-            self.by_id[node],
-            self.plan.topology.names,
-            self.plan.ends[node],
-        )
+        table, names, ends = self.by_id[node], self.plan.topology.names, self.plan.ends[node]
 
         @cache
         def exits(ports: int) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -9,7 +9,7 @@ from heapq import heappop, heappush
 from operator import or_
 from typing import TypeVar
 
-from roundtable.common.progress import Progress
+from roundtable.common.text import Progress
 from roundtable.plan.model import Plan
 from roundtable.results import totals
 from router_agent.protocol.barrier import NEVER, RUNNING, Barrier, stride

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from roundtable.common.garbage import garbage_collection_paused
 from roundtable.common.on_demand import OnDemand
-from roundtable.common.progress import Progress
+from roundtable.common.text import Progress
 from roundtable.plan.configuration import agent_config
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import Plan

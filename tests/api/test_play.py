@@ -9,7 +9,7 @@ from graphs import assert_exact
 from labs import ROUNDTABLE, command, eventually, paused
 
 from roundtable import InputError, Lab, NegativeCycleError, SimulatedLab
-from roundtable.results.playback import Timing, played
+from roundtable.api.events import Timing, played
 
 SQUARE = "links: [[a, b], [b, c], [c, d], [d, a]]\n"
 EVENTS = """

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from roundtable import Host, InputError, LabError, Link, Node, load
-from roundtable.api.whereabouts import Whereabouts
+from roundtable.api.options import read_machines
 from roundtable.plan import memory
 from roundtable.plan.building import after, make_plan
 from roundtable.plan.model import PlannedMachine
@@ -95,4 +95,4 @@ def test_a_new_node_goes_beside_its_neighbours_or_else_where_there_is_most_room(
 )
 def test_machines_that_make_no_sense_are_refused(machines, cluster, message):
     with pytest.raises(InputError, match=message):
-        Whereabouts.of(machines, cluster)
+        read_machines(machines, cluster)

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import pytest
 from labs import ROUNDTABLE, command, eventually, flooding
 from report import networks
-from report.viewing import ask, click_link
+from report.live_page import ask, click_link
 
 from roundtable import Lab, LabError
 

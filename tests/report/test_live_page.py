@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 from report import networks
-from report.viewing import StandIn, click_link, middle_of, place_of
+from report.live_page import StandIn, click_link, middle_of, place_of
 
 from roundtable import InputError, Link, Node, Topology
 

@@ -8,10 +8,10 @@ from urllib.parse import urlsplit
 
 import pytest
 from labs import SQUARE, eventually
-from report.viewing import StandIn, ask
+from report.live_page import StandIn, ask
 
 from roundtable import InputError, LabError, simulate
-from roundtable.api.watching import Watcher
+from roundtable.api.view import Watcher
 from roundtable.messages.small_requests import GetCables
 from roundtable.report.page import page
 

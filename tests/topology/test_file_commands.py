@@ -56,7 +56,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(run, monkeypatch):
         raise OSError(28, "No space left on device")
 
     Path("out.yaml").write_text("old")
-    monkeypatch.setattr("roundtable.common.saving._write", fill_the_disk)
+    monkeypatch.setattr("roundtable.common.files._write", fill_the_disk)
     with pytest.raises(InputError, match="No space left"):
         run("convert", "net.csv", "-o", "out.yaml")
     assert Path("out.yaml").read_text() == "old"

@@ -1,4 +1,4 @@
-// Sends requests to the server, which `report/live/application.py` answers.
+// Sends requests to the server, which `report/server.py` answers.
 
 const PATIENCE_MS = 15_000;
 

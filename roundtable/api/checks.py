@@ -1,19 +1,39 @@
-"""Runs a topology's `checks` on a lab."""
+"""Runs a topology's `checks` on a lab, and reports their outcomes, also as JUnit XML."""
 
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal, Self
+from xml.etree import ElementTree
 
 from roundtable.api.base_lab import BaseLab
 from roundtable.api.lab import Lab
 from roundtable.common.errors import RoundtableError
-from roundtable.common.text import number
-from roundtable.results.checks import CheckOutcome
+from roundtable.common.text import number, printable
 from roundtable.topology import checks
 from roundtable.topology.checks import Check, describe
 
 _COMMAND_SECONDS = 60
+_TAGS = {"failed": "failure", "error": "error", "skipped": "skipped"}
+_COUNTS = {"failed": "failures", "error": "errors", "skipped": "skipped"}
+
+
+@dataclass(frozen=True)
+class CheckOutcome:
+    """The outcome of one check, for `roundtable test` to print or to write as JUnit XML."""
+
+    step: str
+    """The check, in words."""
+    outcome: Literal["passed", "failed", "skipped", "error"]
+    detail: str = ""
+    seconds: float = 0.0
+    exit_status: int = 0
+
+    @classmethod
+    def of_error(cls, step: str, error: RoundtableError, started: float) -> Self:
+        return cls(step, "error", str(error), time.monotonic() - started, error.exit_status)
 
 
 def run_checks(lab: BaseLab, steps: tuple[Check, ...]) -> Iterator[CheckOutcome]:
@@ -23,27 +43,27 @@ def run_checks(lab: BaseLab, steps: tuple[Check, ...]) -> Iterator[CheckOutcome]
     """
     abandoned = False
     for check in steps:
-        step, started = describe(check), time.monotonic()
+        step = describe(check)
         if abandoned:
             yield CheckOutcome(step, "skipped", "an earlier step left the lab in an unknown state")
         elif isinstance(check, checks.ExpectCommand) and not isinstance(lab, Lab):
             yield CheckOutcome(step, "skipped", "a simulation has no hosts to run commands on")
         else:
-            try:
-                mismatch = _try(lab, check)
-            except RoundtableError as error:
-                abandoned = True
-                yield CheckOutcome(
-                    step, "error", str(error), time.monotonic() - started, error.exit_status
-                )
-                continue
-            seconds = time.monotonic() - started
-            if mismatch is None:
-                yield CheckOutcome(step, "passed", seconds=seconds)
-            else:
-                yield CheckOutcome(
-                    step, "failed", "expected: {}\nactual: {}".format(*mismatch), seconds, 1
-                )
+            outcome = _outcome(lab, check, step)
+            abandoned = outcome.outcome == "error"
+            yield outcome
+
+
+def _outcome(lab: BaseLab, check: Check, step: str) -> CheckOutcome:
+    started = time.monotonic()
+    try:
+        mismatch = _try(lab, check)
+    except RoundtableError as error:
+        return CheckOutcome.of_error(step, error, started)
+    seconds = time.monotonic() - started
+    if mismatch is None:
+        return CheckOutcome(step, "passed", seconds=seconds)
+    return CheckOutcome(step, "failed", "expected: {}\nactual: {}".format(*mismatch), seconds, 1)
 
 
 def _try(lab: BaseLab, check: Check) -> tuple[str, str] | None:
@@ -97,3 +117,33 @@ def _run(lab: Lab, check: checks.ExpectCommand) -> tuple[str, str] | None:
     # The command may have changed a link. Any query waits for the routes that follow from that.
     lab.route(check.node, check.node)
     return None
+
+
+def to_junit(suites: Sequence[tuple[str, Sequence[CheckOutcome]]]) -> str:
+    root = ElementTree.Element("testsuites", _totals([c for _, found in suites for c in found]))
+    for source, found in suites:
+        name = printable(source)  # XML cannot hold control characters at all.
+        suite = ElementTree.SubElement(root, "testsuite", {"name": name, **_totals(found)})
+        for index, check in enumerate(found):
+            case = ElementTree.SubElement(
+                suite,
+                "testcase",
+                classname=name,
+                name=f"{index}: {printable(check.step)}",
+                time=f"{check.seconds:.3f}",
+            )
+            if tag := _TAGS.get(check.outcome):
+                lines = list(map(printable, check.detail.split("\n")))
+                reason = ElementTree.SubElement(case, tag, message="; ".join(lines))
+                reason.text = "\n".join(lines)
+    ElementTree.indent(root)
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
+
+
+def _totals(found: Sequence[CheckOutcome]) -> dict[str, str]:
+    outcomes: list[str] = [check.outcome for check in found]
+    return {
+        "tests": str(len(found)),
+        **{name: str(outcomes.count(outcome)) for outcome, name in _COUNTS.items()},
+        "time": f"{sum(check.seconds for check in found):.3f}",
+    }

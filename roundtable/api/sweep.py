@@ -1,6 +1,8 @@
 """Fails each link or each router in turn, and ranks the failures by the harm that they do."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import TypeAlias, Unpack
 
@@ -8,21 +10,50 @@ from msgspec.structs import replace
 
 from roundtable.api.base_lab import BaseLab
 from roundtable.api.lab import Lab
-from roundtable.api.options import Options, Source, read_options
+from roundtable.api.options import Options, Source, read_machines, read_options
 from roundtable.api.simulated_lab import SimulatedLab
-from roundtable.api.whereabouts import Whereabouts
 from roundtable.common.errors import VerificationError
-from roundtable.common.progress import Progress
-from roundtable.common.workers import worker_pool
+from roundtable.common.process_pool import process_pool
+from roundtable.common.text import Progress
 from roundtable.plan import memory
 from roundtable.plan.building import plan_to_run
 from roundtable.plan.model import Plan
-from roundtable.results.failures import Failure, harm
 from roundtable.results.tables import Tables
 from roundtable.topology import load
 from roundtable.topology.changes import SetLink, SetNode
+from router_agent.protocol.labels import INFINITY, distance
 
 _Outage: TypeAlias = SetLink | SetNode
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The harm that one failure does. A *pair* is an ordered pair of routers that are both up.
+
+    The three figures are None if the tables after the failure were not verified.
+    """
+
+    link: tuple[str, str] | None
+    """The two ends of the link that failed, or a router and the LAN that it left."""
+    node: str | None
+    """The router that failed, if it was not a link."""
+    pairs_cut_off: int | None = None
+    """How many pairs had a route, and now have none."""
+    routes_changed: int | None = None
+    """How many pairs still have a route, but with another distance or other next hops."""
+    worst_stretch: float | None = None
+    """The largest new distance ÷ old distance, among pairs whose old distance was positive."""
+    problems: tuple[str, ...] = ()
+
+    @property
+    def verified(self) -> bool:
+        return not self.problems
+
+    @property
+    def severity(self) -> tuple[bool, int, float, int]:
+        """A key by which worse failures sort later. One that was not verified is the worst."""
+        figures = self.pairs_cut_off or 0, self.worst_stretch or 0, self.routes_changed or 0
+        return not self.verified, *figures
 
 
 def sweep(
@@ -44,8 +75,9 @@ def sweep(
     """
     loaded = load(topology, cost=cost, format=format)
     read_options(options)  # A mistake in them is refused before any process starts.
-    where = Whereabouts.of(machines, cluster)
-    outages = _outages(plan_to_run(loaded, in_a_lab=not simulate, is_here=where.is_here), nodes)
+    names = read_machines(machines, cluster)
+    is_here = not names and not cluster
+    outages = _outages(plan_to_run(loaded, in_a_lab=not simulate, is_here=is_here), nodes)
     if not simulate:
         with Lab.up(
             loaded, machines=machines, cluster=cluster, progress=progress, **options
@@ -54,12 +86,13 @@ def sweep(
 
     trials = _Trials(partial(SimulatedLab, loaded, **options))
     bytes_each = 2 * memory.needed(loaded, lab=False)  # Each keeps the first tables beside its own.
-    if where.is_here:
-        pool = worker_pool(trials, max(1, min(len(outages), memory.processes_that_fit(bytes_each))))
+    if is_here:
+        processes = min(len(outages), memory.processes_that_fit(bytes_each))
+        pool = process_pool(trials, max(1, processes))
     else:
         from roundtable.cluster.pool import cluster_pool
 
-        pool = cluster_pool(trials, *where, bytes_each)
+        pool = cluster_pool(trials, names, cluster, bytes_each)
     with pool as run:
         return _ranked(run(outages), len(outages), progress)
 
@@ -80,11 +113,31 @@ class _Trials:
         link = (outage.source, outage.target) if isinstance(outage, SetLink) else None
         node = outage.node if isinstance(outage, SetNode) else None
         try:
-            failure = Failure(link, node, *harm(before, lab.make_change(outage).routes))
+            failure = Failure(link, node, *_harm(before, lab.make_change(outage).routes))
         except VerificationError as error:
             failure = Failure(link, node, problems=tuple(str(error).split("\n")))
         lab.make_change(replace(outage, up=True))
         return failure
+
+
+def _harm(before: Tables, after: Tables) -> tuple[int, int, float]:
+    """Returns the three figures of a `Failure`, read from the tables on each side of it."""
+    routers = [node for node in range(after.plan.n) if node not in after.plan.down_nodes]
+    cut_off = changed = 0
+    stretch = Fraction(1)
+    for source in routers:
+        old, new = before.by_id[source].computed, after.by_id[source].computed
+        for target in routers:
+            if old.labels[target] == new.labels[target] and old.ports[target] == new.ports[target]:
+                continue
+            was, now = distance(old.labels[target]), distance(new.labels[target])
+            if new.labels[target] == INFINITY:
+                cut_off += 1
+            elif was != now or old.ports[target] != new.ports[target]:
+                changed += 1
+                if was > 0 and now * stretch.denominator > was * stretch.numerator:
+                    stretch = Fraction(now, was)
+    return cut_off, changed, float(stretch)
 
 
 def _outages(plan: Plan, nodes: bool) -> list[_Outage]:

@@ -1,4 +1,4 @@
-"""Keeps up with a running lab, for its live page.
+"""The live page of a running lab: serving it, and keeping up with the lab for it.
 
 One thread asks for the state and the counters, and another for the result, which can wait while
 routes converge. So a page's request never waits behind a computation or a lab that has stopped.
@@ -6,16 +6,18 @@ Neither thread asks the lab for anything unless a page is asking too.
 """
 
 import logging
+import secrets
 import threading
 import time
-from typing import Any
+from typing import Any, Self
 
 from roundtable.api.base_lab import BaseLab
 from roundtable.api.connection import Connection
 from roundtable.common.errors import LabError, RoundtableError, Starting
 from roundtable.common.text import printable
 from roundtable.messages.small_requests import GetCables, GetState
-from roundtable.report.live.editions import Editions
+from roundtable.report.payload import Editions
+from roundtable.report.server import Application, Server
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +26,48 @@ _PATIENCE_SECONDS = 3
 """A page is told that the lab is slow if a reading takes longer than this."""
 _FAREWELL_SECONDS = 2
 """Pages that are open get this long to hear that the lab has ended."""
+
+
+class View:
+    """A live page that is being served in the background. Get one from `Lab.view`.
+
+    It ends with `close`, its `with` block, the lab or this process, and leaves the lab running.
+    """
+
+    url: str
+    """The page's address. It holds the token, so whoever has it can fail the lab's links."""
+
+    def __init__(self, lab: BaseLab, connection: Connection, port: int) -> None:
+        token = secrets.token_urlsafe(32)
+        self._stop, self._ended = threading.Event(), threading.Event()
+        watcher = Watcher(lab, connection, self._stop)
+        server = Server(Application(watcher, token), port)
+        # A browser sends what follows the # to no server, and puts it in no Referer.
+        self.url = f"{server.origin}/#{token}"
+        watcher.start()
+        threading.Thread(target=self._serve, args=(server,), daemon=True).start()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Waits until the lab has ended or the view is closed. Returns False if time runs out."""
+        return self._ended.wait(timeout)
+
+    def close(self) -> None:
+        """Stops serving, and returns once the port is free."""
+        self._stop.set()
+        self.wait()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _serve(self, server: Server) -> None:
+        try:
+            server.serve_until(self._stop)
+        finally:
+            self._stop.set()
+            self._ended.set()
 
 
 class Watcher:

@@ -8,7 +8,7 @@ from ipaddress import IPv6Interface, ip_address, ip_interface, ip_network
 from pathlib import Path
 from typing import Any
 
-from roundtable.adoption.found import FoundInterface, FoundNode, FoundRoute, NextHop
+from roundtable.adoption.model import FoundInterface, FoundNode, FoundRoute, NextHop
 from roundtable.machine.namespace import Namespace, run
 from roundtable.plan.model import CONTROL_INTERFACE
 from router_agent.wire.routes import ROUTE_PROTOCOL

@@ -22,7 +22,7 @@ _function: Callable[[Any], Any]
 
 
 @contextmanager
-def worker_pool(
+def process_pool(
     function: Callable[[Input], Output], workers: int
 ) -> Iterator[Callable[[Iterable[Input]], Iterator[Output]]]:
     """Yields a `map` of the function. Each worker has one copy of it, which may keep state.

@@ -11,8 +11,8 @@ from pathlib import Path
 from mininet.link import Intf
 from mininet.node import UserSwitch
 
-from roundtable.adoption.found import FoundNode, FoundRoute, Role, Segment
-from roundtable.adoption.planning import reported_address
+from roundtable.adoption.model import FoundNode, FoundRoute, Role, Segment
+from roundtable.adoption.plan import reported_address
 from roundtable.adoption.static_routes import RouteReview
 from roundtable.adoption.survey import Survey
 from roundtable.common.errors import LabError

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 from roundtable import LabError, SimulatedLab
-from roundtable.api.viewing import View
+from roundtable.api.view import View
 from roundtable.messages.small_requests import CableState, GetCables
 
 

@@ -1,0 +1,155 @@
+"""Commands that put a topology to the test, each in a lab of its own or in the simulator."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import roundtable
+from roundtable.cli.console import exit_unless, progress, say, say_json, say_table, warn
+from roundtable.cli.options import (
+    check_targets,
+    given,
+    machines_options,
+    printing_options,
+    protocol_options,
+    read,
+)
+from roundtable.common.errors import RoundtableError
+from roundtable.common.text import count
+
+if TYPE_CHECKING:
+    from roundtable.api.base_lab import BaseLab
+    from roundtable.api.checks import CheckOutcome
+
+_COLOURS = {"passed": "green", "failed": "red", "error": "red", "skipped": "yellow"}
+_START = "start, with verified routes"
+
+
+@click.command()
+@click.argument("sources", metavar="TOPOLOGY...", nargs=-1, required=True)
+@click.option("--simulate", is_flag=True, help="Use the simulator instead of a lab.")
+@click.option("--junit", metavar="FILE", help="Write the verdicts as JUnit XML.")
+@protocol_options
+@machines_options
+@printing_options
+def test(
+    sources: tuple[str, ...], simulate: bool, junit: str | None, as_json: bool, **options: Any
+) -> None:
+    """Run the checks that each topology file lists, in a new lab.
+
+    To find the mistakes in a file without running anything, use `roundtable check`.
+    """
+    from roundtable.api.checks import to_junit
+    from roundtable.common.files import save
+
+    if simulate and (options["machines"] is not None or options["cluster"] is not None):
+        raise click.UsageError(
+            "--simulate runs on this machine, so it takes no --machines or --cluster"
+        )
+    check_targets([] if junit is None else [junit], sources)
+    suites: list[tuple[str, list[CheckOutcome]]] = []
+    for source in sources:
+        suites.append((source, []))
+        if not as_json:
+            say(source)
+        for check in _outcomes(source, simulate, options):
+            suites[-1][1].append(check)
+            if not as_json:
+                click.secho(f"  {check.outcome:8}", fg=_COLOURS[check.outcome], nl=False)
+                say(check.step)
+                for line in filter(None, check.detail.split("\n")):
+                    say(f"{'':12}{line}")
+
+    checks = [check for _, found in suites for check in found]
+    status = max(check.exit_status for check in checks)
+    if junit is not None:
+        save(junit, [to_junit(suites)])
+    if as_json:
+        listed = [{"source": name, "checks": list(map(asdict, found))} for name, found in suites]
+        say_json({"format": 1, "passed": status == 0, "topologies": listed})
+    else:
+        totals = Counter(check.outcome for check in checks)
+        say(", ".join(f"{amount} {outcome}" for outcome, amount in totals.items()))
+    raise click.exceptions.Exit(status)
+
+
+def _outcomes(source: str, simulate: bool, options: dict[str, Any]) -> Iterator["CheckOutcome"]:
+    from roundtable.api.checks import CheckOutcome, run_checks
+
+    started = time.monotonic()
+    try:
+        topology = read(source, options)
+        lab: BaseLab
+        if simulate:
+            lab = roundtable.SimulatedLab(topology, **given(options))
+        else:
+            with progress() as show:
+                lab = roundtable.Lab.up(topology, progress=show, **given(options))
+    except RoundtableError as error:
+        yield CheckOutcome.of_error(_START, error, started)
+        return
+    with lab:
+        warn(*lab.result.warnings)
+        if not topology.checks:
+            warn(f"{source} lists no checks")
+        yield CheckOutcome(_START, "passed", seconds=time.monotonic() - started)
+        yield from run_checks(lab, topology.checks)
+
+
+@click.command()
+@click.argument("source", metavar="TOPOLOGY")
+@click.option("--nodes", is_flag=True, help="Fail each router instead of each link.")
+@click.option("--simulate", is_flag=True, help="Use the simulator, on every core.")
+@protocol_options
+@machines_options
+@printing_options
+def sweep(source: str, nodes: bool, simulate: bool, as_json: bool, **options: Any) -> None:
+    """Fail each link or router in turn, and list the worst first."""
+    topology = read(source, options)
+    with progress() as show:
+        failures = roundtable.sweep(
+            topology, nodes=nodes, simulate=simulate, progress=show, **given(options)
+        )
+    is_verified = all(failure.verified for failure in failures)
+    if as_json:
+        run = {"topology": topology.name, "engine": "simulator" if simulate else "lab"}
+        verdicts = {"verified": is_verified, "failures": list(map(_to_json, failures))}
+        say_json({"format": 1, **run, **verdicts})
+    else:
+        _say_failures(failures, "node" if nodes else "link")
+    exit_unless(is_verified)
+
+
+def _to_json(failure: "roundtable.Failure") -> dict[str, Any]:
+    fields = asdict(failure)
+    del fields["node" if failure.link else "link"]
+    return {**fields, "verified": failure.verified}
+
+
+def _say_failures(failures: Sequence["roundtable.Failure"], kind: str) -> None:
+    if not failures:
+        say("there is no link between routers to fail")
+        return
+    rows = [[kind, "pairs cut off", "routes changed", "worst stretch"]]
+    for each in failures:
+        if each.verified:
+            counts = f"{each.pairs_cut_off:,}", f"{each.routes_changed:,}"
+            rows.append([_name(each), *counts, f"{each.worst_stretch:,.2f}"])
+    say_table(rows, numeric=(1, 2, 3))
+    unverified = [failure for failure in failures if not failure.verified]
+    for failure in unverified:
+        say(f"NOT verified after the failure of {_name(failure)}: {failure.problems[0]}")
+    if not unverified:
+        total = count(len(failures), "failure")
+        say(f"verified: the routes after each of {total} agree with networkx")
+
+
+def _name(failure: "roundtable.Failure") -> str:
+    return " - ".join(failure.link) if failure.link else str(failure.node)
+
+
+commands = [test, sweep]
