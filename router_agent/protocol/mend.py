@@ -24,16 +24,18 @@ A `Mender` relies on each link to deliver its words once and in order. Its resul
 `MendCheck` tests it in a granted round, and if that fails the whole algorithm runs.
 """
 
+import marshal
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from hashlib import blake2b
 from itertools import compress, count
 from typing import TypeAlias
 
+from router_agent.protocol.check import FAILED, verdict
 from router_agent.protocol.labels import HOP_BITS, HOP_MASK, INFINITY, distance, one_hop
-from router_agent.protocol.node import CLOSED, Node, Port
-from router_agent.protocol.rewiring import Rewiring
-from router_agent.protocol.steps import Word
+from router_agent.protocol.node import CLOSED, Node, Port, Rewiring
+from router_agent.protocol.steps import Step, Word
 
 # A word's detail says what kind it is.
 LABEL = 0
@@ -45,6 +47,8 @@ WAVE = 3
 
 _MASK_BITS = 64
 _DIGITS_TO_BITS = bytes.maketrans(b"01", b"\0\1")
+_FINGERPRINT_BYTES = 11
+"""This is as many whole bytes as fit in a word's value."""
 
 _Wave: TypeAlias = tuple[int, int]
 
@@ -321,3 +325,48 @@ def _members(mask: int) -> set[int]:
 def _mask_words(kind: int, mask: int) -> list[Word]:
     firsts = range(0, mask.bit_length(), _MASK_BITS)
     return [(at, kind, part) for at in firsts if (part := (mask >> at) % (1 << _MASK_BITS))]
+
+
+class MendCheck(Step):
+    """The step in which a node sends the fingerprint of its labels, and votes its verdict.
+
+    `check.py` has each node send the labels that its neighbours have not heard. After a mend they
+    should have heard them all, so one round for a fingerprint that proves it is enough. The test is
+    then the same: each label must be the best that the neighbours offer.
+
+    `ports` are the node's links in this epoch, which the mend must have taken in.
+    """
+
+    name = "check"
+    limit = 1
+
+    def __init__(self, mender: Mender, ports: Sequence[Port]) -> None:
+        self._mender, self._node = mender, mender.node
+        self._is_sure = mender.is_settled and mender.ports == ports
+        mender.has_moved = False
+        self._has_sent = False
+        self._fingerprints: dict[int, int] = {}
+
+    def due(self) -> int | None:
+        return None if self._has_sent else 0
+
+    def send(self, round: int, room: int) -> Sequence[Word]:
+        self._has_sent = True
+        return [(self._node.id, 0, _fingerprint(self._node.labels))]
+
+    def receive(self, round: int, port: int, words: Sequence[Word]) -> None:
+        self._fingerprints[port] = words[0][2]
+
+    def vote(self) -> int:
+        node = self._node
+        if not self._is_sure or self._mender.has_moved:
+            return FAILED
+        for port, (weight, heard) in enumerate(zip(node.weights, node.table.heard, strict=True)):
+            if weight != INFINITY and self._fingerprints.get(port) != _fingerprint(heard):
+                return FAILED
+        return verdict(node)
+
+
+def _fingerprint(labels: list[int]) -> int:
+    encoded = marshal.dumps(labels, 2)  # In version 2, equal values give equal bytes.
+    return int.from_bytes(blake2b(encoded, digest_size=_FINGERPRINT_BYTES).digest())

@@ -1,14 +1,15 @@
-"""All that one node knows."""
+"""All that one node knows: its ports and its labels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from random import Random
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from router_agent.protocol.labels import INFINITY, scaled
-from router_agent.protocol.rewiring import Rewiring
+
+T = TypeVar("T")
 
 
 class Port(NamedTuple):
@@ -33,6 +34,42 @@ class Port(NamedTuple):
 
 CLOSED = Port(-1, None, False)
 """A port that leads nowhere."""
+
+
+class Rewiring(NamedTuple):
+    """How a node's ports are renumbered when it gains or loses a link, and keeps its labels.
+
+    To the protocol, a removed link is one that has failed, and a new link is one that was down
+    until now. All that is left is to move what is kept for each port to the port's new number.
+    """
+
+    old_ports: tuple[int | None, ...]
+    """For each port, the number that it had. It is None for a new link."""
+
+    @property
+    def kept(self) -> int:
+        """A bit for the old number of each port that stays."""
+        return sum(1 << old for old in self.old_ports if old is not None)
+
+    def items(self, by_port: Sequence[T], for_new: Callable[[int], T]) -> list[T]:
+        """Renumbers a list. `for_new` makes the item of a new port, given its number."""
+        numbered = enumerate(self.old_ports)
+        return [for_new(port) if old is None else by_port[old] for port, old in numbered]
+
+    def keys(self, by_port: Mapping[int, T]) -> dict[int, T]:
+        """Renumbers the keys of a map."""
+        numbered = enumerate(self.old_ports)
+        return {port: by_port[old] for port, old in numbered if old is not None and old in by_port}
+
+    def port(self, old: int) -> int | None:
+        """Returns a port's new number, or None if it is gone."""
+        return self.old_ports.index(old) if old in self.old_ports else None
+
+    def masks(self, masks: Sequence[int]) -> list[int]:
+        """Renumbers the bits of each mask. A table has only a few different ones."""
+        kept = [(port, old) for port, old in enumerate(self.old_ports) if old is not None]
+        moved = {mask: sum((mask >> old & 1) << port for port, old in kept) for mask in set(masks)}
+        return [moved[mask] for mask in masks]
 
 
 class Table:

@@ -7,14 +7,12 @@ from typing import NamedTuple, TypeAlias
 
 from router_agent.protocol.check import Check
 from router_agent.protocol.labels import HOP_BITS, INFINITY, one_hop
-from router_agent.protocol.mend import Mender
-from router_agent.protocol.mend_check import MendCheck
+from router_agent.protocol.mend import MendCheck, Mender
 from router_agent.protocol.next_hops import next_hops
-from router_agent.protocol.node import CLOSED, Node, Port
+from router_agent.protocol.node import CLOSED, Node, Port, Rewiring
 from router_agent.protocol.potentials import find_potentials
 from router_agent.protocol.prefixes import Prefix, share_prefixes
 from router_agent.protocol.repair import repair
-from router_agent.protocol.rewiring import Rewiring
 from router_agent.protocol.steps import Outcome, Program, Step, Vote
 
 Algorithm: TypeAlias = Callable[[Node], Program]

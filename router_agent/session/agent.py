@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from router_agent.protocol.check import Check
-from router_agent.protocol.mend_check import MendCheck
+from router_agent.protocol.mend import MendCheck
 from router_agent.protocol.next_hops import bits
+from router_agent.protocol.node import Rewiring
 from router_agent.protocol.prefixes import Prefix
-from router_agent.protocol.rewiring import Rewiring
 from router_agent.protocol.routing import Parameters, Solution
 from router_agent.session import timing
 from router_agent.session.environment import (
@@ -24,8 +24,7 @@ from router_agent.session.forwarding import Forwarding
 from router_agent.session.links import Links
 from router_agent.session.lockstep import LockStep
 from router_agent.session.mending import Mending
-from router_agent.session.neighbour import Neighbour
-from router_agent.session.send_failures import SendFailures
+from router_agent.session.neighbour import Neighbour, SendFailures
 from router_agent.wire import frames, packets
 from router_agent.wire.config import AgentConfig, ConfigError
 from router_agent.wire.frames import Busy, Changed, Chunk, Fetch, Frame, Tick, Working

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from router_agent.protocol.labels import COST_SCALE, HOP_BITS, INFINITY
 from router_agent.protocol.next_hops import alternate, bits
+from router_agent.protocol.node import Rewiring
 from router_agent.protocol.prefixes import Prefix
-from router_agent.protocol.rewiring import Rewiring
 from router_agent.protocol.routing import Solution
 from router_agent.session.environment import Host
 from router_agent.wire.config import AgentConfig

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Iterable
 
 from router_agent.protocol.next_hops import bits
+from router_agent.protocol.node import Rewiring
 from router_agent.protocol.prefixes import Prefix
-from router_agent.protocol.rewiring import Rewiring
 from router_agent.session import timing
 from router_agent.session.environment import Host, InterfaceState
 from router_agent.session.lockstep import LockStep

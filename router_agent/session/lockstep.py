@@ -16,9 +16,7 @@ from typing import TypeAlias
 from router_agent.protocol.steps import Word
 from router_agent.session import timing
 from router_agent.session.environment import Clock
-from router_agent.session.neighbour import Neighbour
-from router_agent.session.presence import Presence
-from router_agent.session.retransmission import timestamp
+from router_agent.session.neighbour import Neighbour, Presence, timestamp
 from router_agent.wire import packets
 from router_agent.wire.config import AgentConfig
 from router_agent.wire.packets import ASK, MEND, REPEAT, TIMESTAMP, WAIT, WORDS, Packet, empty

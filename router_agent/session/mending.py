@@ -16,8 +16,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from router_agent.protocol.mend import Mender
-from router_agent.protocol.node import Port
-from router_agent.protocol.rewiring import Rewiring
+from router_agent.protocol.node import Port, Rewiring
 from router_agent.protocol.steps import Word
 from router_agent.session import timing
 from router_agent.session.neighbour import Neighbour

@@ -1,13 +1,173 @@
-"""What an agent knows about the agent at the far end of one link."""
+"""Reaching one neighbour: the channel to it, when to ask it again, and whether it is there."""
 
+import logging
 from collections.abc import Sequence
 
 from router_agent.protocol.steps import Word
-from router_agent.session.environment import NeighbourChannel
-from router_agent.session.presence import Presence
-from router_agent.session.retransmission import RetransmitTimer
-from router_agent.session.send_failures import SendFailures
+from router_agent.session import timing
+from router_agent.session.environment import Host, NeighbourChannel
 from router_agent.wire.config import LinkConfig
+from router_agent.wire.packets import TIMESTAMP
+
+logger = logging.getLogger(__name__)
+
+_TICKS_PER_SECOND = 10_000
+_MARGIN = 1.25
+_LONGEST_ALLOWANCE = 2.0
+"""The most seconds allowed for a slow neighbour, so that one long pause is not expected again."""
+
+_REQUESTS = 6
+"""The unanswered requests after which a neighbour is absent. In a small lab they take 0.3 s."""
+_REQUESTS_IF_LOSSY = 16
+_MOST_REQUESTS = 40
+"""A neighbour that has never been heard gets this many, since its link may be a very slow one."""
+
+
+def timestamp(now: float) -> int:
+    """Returns the time in the form that an ASK carries in place of a round number."""
+    return TIMESTAMP | int(now * _TICKS_PER_SECOND) % TIMESTAMP
+
+
+class RetransmitTimer:
+    """The timer that says when the packet from one neighbour is overdue.
+
+    A packet can be late for three reasons. It may be lost, and then asking at once is best. The
+    link may be slow: the timer allows for its round trip, which it measures as TCP does with
+    timestamps. Or the neighbour may itself be waiting, for a slow link or a slow machine: the timer
+    allows for as long as that neighbour has lately taken.
+    """
+
+    def __init__(self, n: int) -> None:
+        self._n = n
+        self.round_trip: float | None = None
+        """The link's round trip in seconds. It is not measured until a packet has been late."""
+        self._usual_lateness = 0.0
+        """How late the neighbour's packets have recently been, although none was lost."""
+        self.has_lost = False
+        self._since = self._backoff = 0.0
+        self._has_asked = False
+
+    @property
+    def deadline(self) -> float:
+        """When to ask the neighbour for its packet."""
+        usual = max(self.round_trip or 0.0, 0.0 if self._has_asked else self._usual_lateness)
+        return self._since + self._backoff + _MARGIN * min(usual, _LONGEST_ALLOWANCE)
+
+    @property
+    def allowance(self) -> float:
+        """The seconds to allow for a packet's way there and its answer's way back."""
+        return _MARGIN * min(self.round_trip or 0.0, _LONGEST_ALLOWANCE)
+
+    def start(self, now: float) -> None:
+        """Starts the timer. `now` is when we sent our own packet of the round."""
+        self._since, self._backoff, self._has_asked = now, timing.first_repeat(self._n), False
+
+    def expire(self, now: float) -> None:
+        """Restarts the timer with a longer wait, because we have just asked for the packet."""
+        self._since, self._has_asked = now, True
+        self._backoff = timing.next_repeat(self._backoff, self._n)
+
+    def take_echo(self, stamp: int, now: float) -> float:
+        """Measures the round trip from a `timestamp` of ours that came back, and returns it."""
+        self.round_trip = (timestamp(now) - stamp) % TIMESTAMP / _TICKS_PER_SECOND
+        return self.round_trip
+
+    def has_crossed(self, sent_at: float, now: float) -> bool:
+        """Whether a request that arrives now was sent before our packet could reach the asker."""
+        return now - sent_at < min(self.round_trip or 0.0, _LONGEST_ALLOWANCE)
+
+    def note_lateness(self, seconds: float) -> None:
+        """Records that a packet arrived this long after we sent ours, without being repeated."""
+        if not self.has_lost:
+            self._usual_lateness = max(seconds, self._usual_lateness / 2)
+
+    def note_loss(self) -> None:
+        """Records that a packet had to be repeated, and stops allowing for lateness.
+
+        On a lossy network, neighbours are late because they wait on their own timers. Allowing for
+        that would make every timer longer than the last.
+        """
+        self.has_lost, self._usual_lateness = True, 0.0
+
+
+class Presence:
+    """Whether an agent believes that one neighbour on a LAN is there.
+
+    A router that leaves a LAN takes no carrier from the others, so they must learn of it from its
+    silence. No hellos are needed while all is well: the router that left causes a new epoch, and in
+    that epoch's first round the others miss its packet and ask for it. A neighbour that leaves
+    several requests in a row unanswered is absent, and the agent asks for an epoch without it.
+
+    An absent neighbour is sent a hello from time to time, and whenever anything arrives from it. It
+    is present again once it has echoed one, which shows that packets pass both ways.
+    """
+
+    def __init__(self) -> None:
+        self._absent_since: float | None = None
+        self._unanswered = 0
+        self._allowed = _REQUESTS
+
+    @property
+    def is_absent(self) -> bool:
+        return self._absent_since is not None
+
+    def presume_present(self) -> None:
+        self._absent_since, self._unanswered = None, 0
+
+    def note_request(self, now: float, was_ever_heard: bool, is_lossy: bool) -> None:
+        """Records that we are asking for a late packet, perhaps once more."""
+        least = _MOST_REQUESTS if not was_ever_heard else _REQUESTS_IF_LOSSY if is_lossy else 0
+        if self._unanswered >= max(self._allowed, least) and not self.is_absent:
+            self._absent_since = now
+        self._unanswered += 1
+
+    def restart_count(self) -> None:
+        """Forgets the requests of earlier rounds."""
+        self._unanswered = 0
+
+    def note_echo(self, asked_at: float) -> None:
+        """Records that the neighbour has answered a request or a hello sent at this time."""
+        if self._absent_since is not None and asked_at < self._absent_since:
+            # It was there all along, but slow. Without more patience, that could repeat for ever.
+            self._allowed = min(2 * self._allowed, _MOST_REQUESTS)
+        self.presume_present()
+
+
+class SendFailures:
+    """A log of failed sends that records each error once for each interface and epoch.
+
+    So a dead link cannot fill the log. A failure needs nothing more: it counts as a loss, and the
+    receiver asks again.
+    """
+
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._logged: set[tuple[str, int | None]] = set()
+
+    def begin_epoch(self) -> None:
+        self._logged.clear()
+
+    def to_neighbour(self, link: LinkConfig, error: OSError) -> None:
+        if not self._is_first(link.interface, error):
+            return
+        # A send often fails before the agent has heard that the link is down, so ask the host.
+        interface = self._host.interfaces().get(link.interface)
+        # A refusal means only that the neighbour's agent has yet to start.
+        is_fault = interface and interface.is_up and not isinstance(error, ConnectionRefusedError)
+        level = logging.WARNING if is_fault else logging.INFO
+        logger.log(
+            level, "cannot send to agent %d on %s: %s", link.neighbour, link.interface, error
+        )
+
+    def to_controller(self, interface: str, error: OSError) -> None:
+        if self._is_first(interface, error):
+            logger.warning("cannot send to the controller on %s: %s", interface, error)
+
+    def _is_first(self, interface: str, error: OSError) -> bool:
+        key = interface, error.errno
+        is_first = key not in self._logged
+        self._logged.add(key)
+        return is_first
 
 
 class Neighbour:

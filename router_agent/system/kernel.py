@@ -1,16 +1,14 @@
-"""Reads a network namespace's interfaces, queues and routes. It changes nothing."""
+"""Reads a network namespace's interfaces, queues, routes and policy rules. It changes nothing."""
 
 import os
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ipaddress import ip_address
 from typing import NamedTuple
 
 from router_agent.session.environment import InterfaceState
 from router_agent.system.netlink import Netlink, attributes
-from router_agent.system.policy import Rule, overrides
-from router_agent.system.route_dump import read_tables
 from router_agent.system.route_messages import (
     DST,
     GETROUTE,
@@ -20,8 +18,9 @@ from router_agent.system.route_messages import (
     ROUTE,
     TABLE,
     U32,
+    read_tables,
 )
-from router_agent.wire.routes import KernelRoute
+from router_agent.wire.routes import OVERRIDE, Destination, KernelRoute
 
 _GETLINK, _GETADDR, _GETRULE, _GETQDISC = 18, 22, 34, 38
 
@@ -50,6 +49,14 @@ class Queue(NamedTuple):
     handle: int
     packets: int
     """How many packets are waiting in it."""
+
+
+class _Rule(NamedTuple):
+    """A policy rule that applies to all traffic for its destination."""
+
+    destination: Destination
+    table: int | None
+    """The table in which the rule looks routes up. None if the rule drops the traffic."""
 
 
 class Kernel:
@@ -95,15 +102,15 @@ class Kernel:
             request = bytes([family]).ljust(ROUTE.size, b"\0")
             tables = read_tables(self._netlink.dump(GETROUTE, request), size)
             routes += (main := tables[MAIN_TABLE])
-            routes += overrides(main, list(self._rules(family, size)), tables)
+            routes += _overrides(main, list(self._rules(family, size)), tables)
         return routes
 
-    def _rules(self, family: int, size: int) -> Iterator[Rule]:
+    def _rules(self, family: int, size: int) -> Iterator[_Rule]:
         """Yields the policy rules that precede the main table and select only by destination."""
         try:
             messages = self._netlink.dump(_GETRULE, bytes([family]).ljust(ROUTE.size, b"\0"))
         except OSError:  # A kernel may be built without policy routing.
-            yield Rule((bytes(size), 0), LOCAL_TABLE)
+            yield _Rule((bytes(size), 0), LOCAL_TABLE)
             return
         for message in messages:
             _, length, from_length, tos, _, _, _, action, flags = ROUTE.unpack_from(message)
@@ -114,9 +121,9 @@ class Kernel:
             destination = found.get(DST, bytes(size)), length
             (table,) = U32.unpack(found[TABLE])
             if action in _DROP_ACTIONS:
-                yield Rule(destination, None)
+                yield _Rule(destination, None)
             elif action == _LOOK_UP and table != MAIN_TABLE:
-                yield Rule(destination, table)
+                yield _Rule(destination, table)
             elif action == _LOOK_UP and not length:
                 return
 
@@ -127,3 +134,32 @@ def _interface(message: bytes) -> tuple[str, InterfaceState]:
     is_up = flags & _UP_WITH_CARRIER == _UP_WITH_CARRIER
     (flaps,) = U32.unpack(found[_CARRIER_CHANGES])
     return os.fsdecode(found[_IFNAME].rstrip(b"\0")), InterfaceState(ifindex, is_up, flaps)
+
+
+def _overrides(
+    main: Sequence[KernelRoute], rules: Sequence[_Rule], tables: Mapping[int, Sequence[KernelRoute]]
+) -> Iterable[KernelRoute]:
+    """Returns routes which, added to the main table, have the effect of the rules before it.
+
+    A route in a rule's table wins even over more specific routes in later tables. Each such route
+    that it covers therefore gets an override too.
+    """
+    found: dict[Destination, KernelRoute] = {}
+    for within, table in reversed(rules):
+        routes = [KernelRoute(within, 0, 0, ())] if table is None else tables.get(table, ())
+        # The last route wins, so the most specific goes last, and of equals the lowest metric.
+        for route in sorted(routes, key=lambda route: (route.destination[1], -route.metric)):
+            wide, narrow = sorted((within, route.destination), key=lambda d: d[1])
+            if not _covers(wide, narrow):
+                continue
+            is_one_address = narrow[1] == 8 * len(narrow[0])
+            later = [] if is_one_address else [*found, *(each.destination for each in main)]
+            for destination in narrow, *(d for d in later if _covers(narrow, d)):
+                found[destination] = route._replace(destination=destination, metric=OVERRIDE)
+    return found.values()
+
+
+def _covers(wide: Destination, narrow: Destination) -> bool:
+    (address, length), (inner, inner_length) = wide, narrow
+    differing = (int.from_bytes(address) ^ int.from_bytes(inner)).bit_length()
+    return length <= inner_length and differing <= 8 * len(address) - length

@@ -10,9 +10,8 @@ from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import Any
 
 from router_agent.protocol.labels import MAX_NODES, scaled, unscaled
-from router_agent.protocol.node import Port
+from router_agent.protocol.node import Port, Rewiring
 from router_agent.protocol.prefixes import MAX_PREFIXES, Prefix
-from router_agent.protocol.rewiring import Rewiring
 from router_agent.wire.settings import Settings
 
 FORMAT = 1

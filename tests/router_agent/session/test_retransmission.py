@@ -3,7 +3,7 @@
 import pytest
 
 from router_agent.session import timing
-from router_agent.session.retransmission import RetransmitTimer, timestamp
+from router_agent.session.neighbour import RetransmitTimer, timestamp
 
 FIRST = timing.first_repeat(4)
 

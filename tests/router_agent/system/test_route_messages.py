@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from router_agent.system.netlink import attribute
-from router_agent.system.route_dump import read_tables
 from router_agent.system.route_messages import (
     DST,
     MAIN_TABLE,
@@ -14,6 +13,7 @@ from router_agent.system.route_messages import (
     UNICAST,
     encode_hops,
     family_of,
+    read_tables,
 )
 from router_agent.wire.routes import KernelRoute
 
