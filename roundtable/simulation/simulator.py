@@ -15,7 +15,7 @@ from roundtable.results.gateways import Gateways
 from roundtable.results.record import Record
 from roundtable.results.tables import Reach, RoutingTable, Tables, by_router
 from roundtable.simulation.engine import run_programs
-from roundtable.simulation.mending import mend
+from roundtable.simulation.mend import mend
 from roundtable.verification.comparison import problems
 from roundtable.verification.reference import Reference
 from router_agent.protocol.routing import Parameters, Solution, route
@@ -87,7 +87,7 @@ class Simulation:
     def _compute(self, plan: Plan, progress: Progress | None) -> Iterator[Snapshot]:
         parameters, epoch, n = self._parameters, self._epoch, plan.protocol_n
         last = list(map(self._solutions.get, plan.agent_ids))
-        mends = mend(plan, [x.mender for x in last if x and x.mender], parameters.words)
+        mends = mend(plan, [x.vector for x in last if x and x.vector], parameters.words)
         programs = (
             route(id, n, plan.agent_ports(v), plan.announced(v), parameters, epoch, last[v])
             for v, id in enumerate(plan.agent_ids)

@@ -20,8 +20,8 @@ A neighbour has no use for a label that is no smaller than its own. Such a label
 that neighbour withdraws its own, or until the check is near. This halves the work that traffic has
 to wait for.
 
-A `Mender` relies on each link to deliver its words once and in order. Its result is not trusted:
-`MendCheck` tests it in a granted round, and if that fails the whole algorithm runs.
+A `DistanceVector` relies on each link to deliver its words once and in order. Its result is not
+trusted: `MendCheck` tests it in a granted round, and if that fails the whole algorithm runs.
 """
 
 import marshal
@@ -63,8 +63,8 @@ class _News:
     """The sender has dropped these labels of the receiver's."""
 
 
-class Mender:
-    """Keeps one node's labels up to date between computations. It changes `node` in place.
+class DistanceVector:
+    """One node's side of a mend. It keeps the labels of `node` up to date between computations.
 
     Call `set_ports` and `receive` for all that has happened, and then `flush`. No cost may be
     negative.
@@ -340,10 +340,10 @@ class MendCheck(Step):
     name = "check"
     limit = 1
 
-    def __init__(self, mender: Mender, ports: Sequence[Port]) -> None:
-        self._mender, self._node = mender, mender.node
-        self._is_sure = mender.is_settled and mender.ports == ports
-        mender.has_moved = False
+    def __init__(self, vector: DistanceVector, ports: Sequence[Port]) -> None:
+        self._vector, self._node = vector, vector.node
+        self._is_sure = vector.is_settled and vector.ports == ports
+        vector.has_moved = False
         self._has_sent = False
         self._fingerprints: dict[int, int] = {}
 
@@ -359,7 +359,7 @@ class MendCheck(Step):
 
     def vote(self) -> int:
         node = self._node
-        if not self._is_sure or self._mender.has_moved:
+        if not self._is_sure or self._vector.has_moved:
             return FAILED
         for port, (weight, heard) in enumerate(zip(node.weights, node.table.heard, strict=True)):
             if weight != INFINITY and self._fingerprints.get(port) != _fingerprint(heard):

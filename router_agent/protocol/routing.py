@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from router_agent.protocol.check import Check
 from router_agent.protocol.labels import HOP_BITS, INFINITY, one_hop
-from router_agent.protocol.mend import MendCheck, Mender
+from router_agent.protocol.mend import DistanceVector, MendCheck
 from router_agent.protocol.next_hops import next_hops
 from router_agent.protocol.node import CLOSED, Node, Port, Rewiring
 from router_agent.protocol.potentials import find_potentials
@@ -74,14 +74,14 @@ class Solution(NamedTuple):
     """Whether `node.labels` are in reduced costs, as they are if any cost is negative."""
     rivals: dict[Prefix, list[int]]
     """All owners of each prefix that has several, unless this node is one of them."""
-    mender: Mender | None
+    vector: DistanceVector | None
     """What keeps `node` up to date from now on, if anything does."""
     is_rewired: bool = False
     """Whether the node has gained or lost a link since."""
 
     def rewired(self, rewiring: Rewiring) -> "Solution":
-        """Returns the solution with its ports renumbered. It changes `node` and `mender`."""
-        (self.mender or self.node).rewire(rewiring)
+        """Returns the solution with its ports renumbered. It changes `node` and `vector`."""
+        (self.vector or self.node).rewire(rewiring)
         return self._replace(
             routes=replace(self.routes, ports=rewiring.masks(self.routes.ports)),
             ports=rewiring.items(self.ports, lambda _: CLOSED),
@@ -114,12 +114,12 @@ def route(
     has_changed = last is not None and (
         last.is_rewired or (ports, prefixes) != (last.ports, last.prefixes)
     )
-    mender = last.mender if last else None
+    vector = last.vector if last else None
     has_negative_cost = any(cost is not None and cost < 0 for cost in costs)
     _, present = yield Vote(
         (_NEGATIVE_COSTS if has_negative_cost else 0)
         | (_PREFIXES if prefixes else 0)
-        | (_CHANGES if has_changed or (mender and mender.has_moved) else 0)
+        | (_CHANGES if has_changed or (vector and vector.has_moved) else 0)
         | _stamp(None if parameters.repair is Repair.NEVER else last)
     )
 
@@ -133,10 +133,10 @@ def route(
 
     is_reduced, is_exact, attempts = bool(present & _NEGATIVE_COSTS), False, 1
     if last and present & _CHANGES and not is_reduced and _stamps_agree(present):
-        if mender:
-            node, is_exact = mender.node, not (yield MendCheck(mender, ports)).votes
+        if vector:
+            node, is_exact = vector.node, not (yield MendCheck(vector, ports)).votes
             if is_exact:
-                mender.confirm()
+                vector.confirm()
                 node.decided_by_broadcast, epoch = 0, last.epoch
         else:
             node = Node(id, n, weights, parameters.words, parameters.hop_factor, last.node.seed)
@@ -146,7 +146,7 @@ def route(
     if not is_exact:
         node, attempts = yield from _until_exact(id, n, weights, parameters)
         can_mend = parameters.repair is Repair.AT_ONCE and not is_reduced
-        mender = Mender(node, ports) if can_mend else None
+        vector = DistanceVector(node, ports) if can_mend else None
 
     routes, rivals = Routes(list(node.labels), next_hops(node)), {}
     if is_reduced:
@@ -160,7 +160,7 @@ def route(
                 routes.owners[prefix] = min(owners, key=routes.labels.__getitem__)
                 if len(owners) > 1:
                     rivals[prefix] = owners
-    return Solution(routes, node, attempts, ports, prefixes, epoch, is_reduced, rivals, mender)
+    return Solution(routes, node, attempts, ports, prefixes, epoch, is_reduced, rivals, vector)
 
 
 def _stamp(last: Solution | None) -> int:

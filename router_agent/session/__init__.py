@@ -3,7 +3,7 @@
 `Agent` answers the controller, watches the host's `Links` and decides which routes the host should
 hold. For each computation it makes an `Epoch`, which plays the protocol's program in the rounds
 that the controller grants. `LockStep` exchanges each round's packets with the neighbours.
-Between epochs, `Mending` mends the labels after a change, over a `Stream` on each link.
+Between epochs, `Diffusion` mends the labels after a change, over a `Stream` on each link.
 `Forwarding` keeps the kernel's routes in line with both.
 
 They reach the outside only through the interfaces in `environment.py`. `router_agent.system`

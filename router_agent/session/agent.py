@@ -12,6 +12,7 @@ from router_agent.protocol.node import Rewiring
 from router_agent.protocol.prefixes import Prefix
 from router_agent.protocol.routing import Parameters, Solution
 from router_agent.session import timing
+from router_agent.session.diffusion import Diffusion
 from router_agent.session.environment import (
     Clock,
     ControllerChannel,
@@ -23,7 +24,6 @@ from router_agent.session.epoch import Epoch
 from router_agent.session.forwarding import Forwarding
 from router_agent.session.links import Links
 from router_agent.session.lockstep import LockStep
-from router_agent.session.mending import Mending
 from router_agent.session.neighbour import Neighbour, SendFailures
 from router_agent.wire import frames, packets
 from router_agent.wire.config import AgentConfig, ConfigError
@@ -71,7 +71,7 @@ class Agent:
         self._epoch: Epoch | None = None
         self._forwarding: Forwarding | None = None
         """The routes of the latest epoch that this agent finished."""
-        self._mending: Mending | None = None
+        self._diffusion: Diffusion | None = None
         self._mend_packets: list[tuple[Neighbour, Packet]] = []
         """The packets of a mend that have been read. All are taken in before anything is sent."""
         self._mend_total = MendTotal()
@@ -91,7 +91,7 @@ class Agent:
         deadline = self._next_epoch_request
         if deadline is None and self._epoch:
             deadline = self._epoch.deadline
-        of_mend = self._mending.deadline if self._mending else None
+        of_mend = self._diffusion.deadline if self._diffusion else None
         for other in self._next_refresh, self._links.next_hello, of_mend:
             if other is not None and (deadline is None or other < deadline):
                 deadline = other
@@ -171,8 +171,8 @@ class Agent:
             self._forwarding.restore(links.live & changed)
             if was_live & ~links.live:
                 self._forwarding.detour(links.live)
-        if self._mending:
-            self._mending.set_ports(config.ports(links.live), self._clock())
+        if self._diffusion:
+            self._diffusion.set_ports(config.ports(links.live), self._clock())
 
     def _mend(self) -> None:
         """Plays this agent's part in a mend, and gives the kernel the next hops that result."""
@@ -181,16 +181,16 @@ class Agent:
         if is_unaware or (self._mend_packets and self._next_refresh is not None):
             self.refresh()
         arrived, self._mend_packets = self._mend_packets, []
-        now, mending = self._clock(), self._mending
+        now, diffusion = self._clock(), self._diffusion
         for neighbour, packet in arrived:
             kind, _, epoch, _, _ = packet
-            if mending and epoch == mending.epoch and not mending.has_aborted:
-                mending.receive(neighbour.port, packet, now)
+            if diffusion and epoch == diffusion.epoch and not diffusion.has_aborted:
+                diffusion.receive(neighbour.port, packet, now)
             elif kind != ABORT:
                 neighbour.send(packets.encode((ABORT, self._config.id, epoch, 0, ()), 0))
         if self._forwarding:
-            if mending and mending.deadline is not None and now >= mending.deadline:
-                if next_hops := mending.advance(now):
+            if diffusion and diffusion.deadline is not None and now >= diffusion.deadline:
+                if next_hops := diffusion.advance(now):
                     self._forwarding.follow(next_hops)
                 if self._links.has_lans:
                     self._look_after_lans(now)
@@ -250,7 +250,7 @@ class Agent:
         logger.debug("epoch %d begins", number)
         self._epoch = None  # The new epoch includes whatever `refresh` finds, so it must not ask.
         if is_afresh:
-            self._mending = None
+            self._diffusion = None
         self._failures.begin_epoch()
         self.refresh()
         self._links.pin_neighbours((1 << len(self._neighbours)) - 1)
@@ -264,18 +264,20 @@ class Agent:
             self._lockstep,
         )
         self._next_epoch_request = None
-        if self._mending:
-            self._mending.begin_epoch(self._clock())
+        if self._diffusion:
+            self._diffusion.begin_epoch(self._clock())
         self._finish_tick(self._epoch)
 
     def _finish_tick(self, epoch: Epoch) -> None:
         """Installs the routes if the computation has ended, and reports to the controller."""
-        self._owes_first_report = not epoch.serial and bool(self._mending and self._mending.is_root)
+        self._owes_first_report = not epoch.serial and bool(
+            self._diffusion and self._diffusion.is_root
+        )
         if self._owes_first_report:
             return
         solution, installed = epoch.runner.result, self._forwarding and self._forwarding.solution
         if solution is not None and solution is not installed:
-            if solution.mender and solution.mender.has_moved:
+            if solution.vector and solution.vector.has_moved:
                 self._request_epoch()  # Another mend has begun, and its next hops are newer.
                 return
             self._install(solution)
@@ -288,13 +290,13 @@ class Agent:
         self._send(epoch.ready())
 
     def _install(self, solution: Solution) -> None:
-        config, mender, mending = self._config, solution.mender, self._mending
-        self._mend_total = mending.end_epoch() if mending else MendTotal()
-        if mender is None:
-            self._mending = None
-        elif mending is None or mending.mender is not mender:
-            self._mending = Mending(
-                mender, solution.epoch, config, self._neighbours, self._counters
+        config, vector, diffusion = self._config, solution.vector, self._diffusion
+        self._mend_total = diffusion.end_epoch() if diffusion else MendTotal()
+        if vector is None:
+            self._diffusion = None
+        elif diffusion is None or diffusion.vector is not vector:
+            self._diffusion = Diffusion(
+                vector, solution.epoch, config, self._neighbours, self._counters
             )
         self._forwarding = Forwarding(solution, config, self._host, self._links.ifindexes)
         self._newcomers = []
@@ -326,7 +328,7 @@ class Agent:
             self._links.rewire(rewiring, config)
         self._config = config
         if config.n != old.n:
-            self._mending = None  # Its labels have no room for the new ids.
+            self._diffusion = None  # Its labels have no room for the new ids.
         if rewiring:
             self._rewire(rewiring, was_live)
         self._lockstep.set_neighbours(self._neighbours, config.n)
@@ -346,8 +348,8 @@ class Agent:
         if self._forwarding:
             self._forwarding.detour(was_live & rewiring.kept)
             self._forwarding.rewire(rewiring, self._config, self._links.ifindexes)
-        if self._mending:
-            self._mending.rewire(rewiring, self._neighbours, self._clock())
+        if self._diffusion:
+            self._diffusion.rewire(rewiring, self._neighbours, self._clock())
 
     def _new_neighbour(self, port: int) -> Neighbour:
         link = self._config.links[port]

@@ -120,7 +120,7 @@ class Forwarding:
         if self._moved or self._moved_prefixes:
             moved, owners, solution = self._moved, self._routes.owners, self.solution
             prefixes = self._moved_prefixes | {x for x, owner in owners.items() if owner in moved}
-            labels = solution.node.labels if solution.mender else solution.routes.labels
+            labels = solution.node.labels if solution.vector else solution.routes.labels
             self._host.reroute(self._wanted(moved, prefixes, labels), self._sources)
             self._moved, self._moved_prefixes = set(), set()
 

@@ -1,10 +1,10 @@
-"""Runs the protocol's `Mender` over real links, and finds out when the mend has ended.
+"""Runs the protocol's `DistanceVector` over real links, and finds out when the mend has ended.
 
-An agent whose own links change is a *root*. It keeps the next epoch waiting until all that it set
-off has died down, which it learns by Dijkstra and Scholten's rule: an idle agent that receives a
-packet does not mark it finished until its own packets have been. So when every root is idle, no
-packet of the mend is left anywhere, and the check can begin. An agent with deferred labels sends
-them when the epoch begins, and is a root for that.
+A mend is what Dijkstra and Scholten call a diffusing computation. An agent whose own links change
+is a *root*. It keeps the next epoch waiting until all that it set off has died down, which it
+learns by their rule: an idle agent that receives a packet does not mark it finished until its own
+packets have been. So when every root is idle, no packet of the mend is left anywhere, and the check
+can begin. An agent with deferred labels sends them when the epoch begins, and is a root for that.
 
 An agent that cannot go on says ABORT to its neighbours, which pass it on. The check then fails,
 and the whole algorithm runs.
@@ -15,7 +15,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
-from router_agent.protocol.mend import Mender
+from router_agent.protocol.mend import DistanceVector
 from router_agent.protocol.node import Port, Rewiring
 from router_agent.protocol.steps import Word
 from router_agent.session import timing
@@ -37,7 +37,7 @@ _MOST_REPEATS_ON_A_LAN = 44
 class _Sender:
     """Sends and counts the packets of one epoch's mends.
 
-    Streams hold this, and not their `Mending`. That would be a cycle, which would keep every old
+    Streams hold this, and not their `Diffusion`. That would be a cycle, which would keep every old
     table of labels in memory, since an agent seldom collects garbage.
     """
 
@@ -50,7 +50,7 @@ class _Sender:
         self.total.count(len(words))
 
 
-class Mending:
+class Diffusion:
     """One agent's part in all mends of the labels that were computed in `epoch`.
 
     Call `set_ports` and `receive` for all that has happened, and then `advance`.
@@ -58,13 +58,13 @@ class Mending:
 
     def __init__(
         self,
-        mender: Mender,
+        vector: DistanceVector,
         epoch: int,
         config: AgentConfig,
         neighbours: Sequence[Neighbour],
         counters: Counter[str],
     ) -> None:
-        self.mender, self.epoch = mender, epoch
+        self.vector, self.epoch = vector, epoch
         self._n, self._bound = config.n, config.settings.words
         self._neighbours, self._counters = neighbours, counters
         self._sender = _Sender(config.id, epoch, self._bound)
@@ -79,7 +79,7 @@ class Mending:
         """When the next hops that have changed are to be handed over."""
         self._release_at: float | None = None
         self._holds = 0
-        """The mender's count of holds when `_release_at` was set."""
+        """The vector's count of holds when `_release_at` was set."""
         self._was_busy = False
         self._is_check_near = False
         self.has_aborted = False
@@ -92,12 +92,12 @@ class Mending:
 
     def set_ports(self, ports: Sequence[Port], now: float) -> None:
         """Takes in the agent's own links as they are now."""
-        if ports == self.mender.ports or self.has_aborted:
+        if ports == self.vector.ports or self.has_aborted:
             return
         if any(port.cost is not None and port.cost < 0 for port in ports):
             self._abort("a cost is negative")
             return
-        for index, (old, new) in enumerate(zip(self.mender.ports, ports, strict=True)):
+        for index, (old, new) in enumerate(zip(self.vector.ports, ports, strict=True)):
             if old.is_up and not new.is_up:
                 self._streams.pop(index, None)
             elif new.is_up and not old.is_up:
@@ -108,12 +108,12 @@ class Mending:
                 self._neighbours[index].connect()
                 if not new.inbound:  # No labels go this way, but the session's number must.
                     self._stream(index).write(())
-        self.mender.set_ports(ports)
+        self.vector.set_ports(ports)
         self._next_hops_at = now
         self._become_root(now)
 
     def rewire(self, rewiring: Rewiring, neighbours: Sequence[Neighbour], now: float) -> None:
-        """Follows the mender, which has just been rewired and may have news of a lost link."""
+        """Follows the vector, which has just been rewired and may have news of a lost link."""
         self._neighbours = neighbours
         self._sessions = rewiring.items(self._sessions, lambda _: 0)
         self._streams = rewiring.keys(self._streams)
@@ -126,7 +126,7 @@ class Mending:
         self._is_check_near = True
         if self.has_aborted:
             return
-        if self.mender.has_unsent_labels:
+        if self.vector.has_unsent_labels:
             self._become_root(now)
         elif self.deadline is not None:
             self.deadline = now
@@ -145,16 +145,16 @@ class Mending:
         if not words:
             self._counters["garbage"] += 1
             return
-        if not self.mender.ports[port].is_up or session_of(words) < self._sessions[port]:
+        if not self.vector.ports[port].is_up or session_of(words) < self._sessions[port]:
             return
         if session_of(words) > self._sessions[port]:
             self._sessions[port] = session_of(words)
             self._streams.pop(port, None)
-            self.mender.restart_link(port)
+            self.vector.restart_link(port)
         if presence := self._neighbours[port].presence:
             presence.restart_count()
         if (in_order := self._stream(port).read(kind, number, words, now)) is not None:
-            self.mender.receive(port, in_order)
+            self.vector.receive(port, in_order)
             self._next_hops_at = now + timing.next_hop_delay(self._n)
             if self._parent is None and not self.is_root:
                 self._parent = port
@@ -170,11 +170,11 @@ class Mending:
         if self.has_aborted:
             return {}
         self._time_holds(now)
-        for port, words in self.mender.flush(may_defer=not self._is_check_near).items():
+        for port, words in self.vector.flush(may_defer=not self._is_check_near).items():
             if words:
                 self._stream(port).write(words)
 
-        awaits_release = self.mender.awaits_release
+        awaits_release = self.vector.awaits_release
         is_busy = awaits_release or any(stream.is_busy for stream in self._streams.values())
         if not is_busy:
             if self._was_busy and self._parent in self._streams:
@@ -197,16 +197,16 @@ class Mending:
             stream.send(now, self._neighbours[port].timer.allowance, delay)
             deadlines += stream.acknowledge_at, stream.repeat_at
         self.deadline = min((each for each in deadlines if each is not None), default=None)
-        return self.mender.take_next_hops() if are_next_hops_due else {}
+        return self.vector.take_next_hops() if are_next_hops_due else {}
 
     def _time_holds(self, now: float) -> None:
         """Releases the held labels once no more have been lost for a hold-down time."""
-        if self.mender.holds != self._holds:
+        if self.vector.holds != self._holds:
             round_trip = max((each.timer.allowance for each in self._neighbours), default=0.0)
-            self._holds = self.mender.holds
+            self._holds = self.vector.holds
             self._release_at = now + timing.hold_down(self._n) + round_trip
         elif self._release_at is not None and now >= self._release_at:
-            self.mender.release()
+            self.vector.release()
             self._release_at = None
             self._next_hops_at = now + timing.next_hop_delay(self._n)
 
@@ -228,9 +228,9 @@ class Mending:
         """Ends the mending of this epoch's labels. Only the agent that began it gives a reason."""
         if reason:
             logger.info("giving up the mend, because %s", reason)
-        self.mender.abandon()
+        self.vector.abandon()
         self.has_aborted, self._root_until, self.deadline = True, None, None
-        for neighbour, port in zip(self._neighbours, self.mender.ports, strict=True):
+        for neighbour, port in zip(self._neighbours, self.vector.ports, strict=True):
             if port.is_up:
                 self._sender.send(neighbour, ABORT, 0, ())
 
