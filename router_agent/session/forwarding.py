@@ -136,8 +136,6 @@ class Forwarding:
                     yield ((first + to).to_bytes(size), 8 * size), distance, family[ports[to]]
             for prefix in prefixes:
                 if prefix.max_prefixlen == 8 * size:
-                    destination, to = (
-                        (prefix.network_address.packed, prefix.prefixlen),
-                        owners[prefix],
-                    )
+                    destination = prefix.network_address.packed, prefix.prefixlen
+                    to = owners[prefix]
                     yield destination, metric(labels[to]), family[ports[to]]

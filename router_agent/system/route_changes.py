@@ -119,11 +119,8 @@ def _change(
 
 
 def _deletion(key: tuple[Destination, int], present: NextHops) -> Request:
-    return (
-        DELROUTE,
-        0,
-        encode_key(*key) + (encode_hops(present) if _may_be_shared(present) else b""),
-    )
+    hops = encode_hops(present) if _may_be_shared(present) else b""
+    return DELROUTE, 0, encode_key(*key) + hops
 
 
 def pin_neighbour(ifindex: int, address: bytes, mac: bytes) -> Request:

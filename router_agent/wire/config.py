@@ -3,11 +3,11 @@
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from decimal import Decimal
 from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_network
-from typing import Any
+from typing import Any, TypeVar
 
 from router_agent.protocol.labels import MAX_NODES, scaled, unscaled
 from router_agent.protocol.node import Port, Rewiring
@@ -17,6 +17,8 @@ from router_agent.wire.settings import Settings
 FORMAT = 1
 _LONGEST_INTERFACE_NAME = 15
 _MAC_BYTES = 6
+
+T = TypeVar("T", "AgentConfig", "LinkConfig", "NetworkConfig", Settings)
 
 
 class ConfigError(ValueError):
@@ -134,21 +136,19 @@ def _errors_at(place: str) -> Iterator[None]:
 def _config(data: object) -> AgentConfig:
     if isinstance(data, dict) and (version := data.pop("format", FORMAT)) != FORMAT:
         raise ValueError(f"format {version!r} is not one that this version reads")
-    config = AgentConfig(
-        **_fields(
-            data,
-            required=("id", "n", "control"),
-            id=_whole_number,
-            n=_whole_number,
-            control=_interface,
-            links=lambda links: tuple(map(_link, _of_type(list, links))),
-            first_ipv4=_optional(IPv4Address),
-            first_ipv6=_optional(IPv6Address),
-            prefixes=_prefixes,
-            settings=_settings,
-            networks=_networks,
-            exits=_networks,
-        )
+    config = _read(
+        AgentConfig,
+        data,
+        id=_whole_number,
+        n=_whole_number,
+        control=_interface,
+        links=lambda links: tuple(map(_link, _of_type(list, links))),
+        first_ipv4=_optional(IPv4Address),
+        first_ipv6=_optional(IPv6Address),
+        prefixes=_prefixes,
+        settings=_settings,
+        networks=_networks,
+        exits=_networks,
     )
     if not 0 <= config.id < config.n <= MAX_NODES:
         raise ValueError(f"id must be from 0 to n - 1, and n at most {MAX_NODES:,}")
@@ -169,28 +169,23 @@ def _config(data: object) -> AgentConfig:
 
 
 def _link(data: object) -> LinkConfig:
-    return LinkConfig(
-        **_fields(
-            data,
-            required=("interface", "neighbour", "ipv4"),
-            interface=_interface,
-            neighbour=_whole_number,
-            ipv4=lambda text: IPv4Address(str(text)),
-            ipv6=_optional(IPv6Address),
-            mac=_optional(_mac),
-            cost=_optional(_cost),
-            inbound=lambda value: _of_type(bool, value),
-            shared=lambda value: _of_type(bool, value),
-        )
+    return _read(
+        LinkConfig,
+        data,
+        interface=_interface,
+        neighbour=_whole_number,
+        ipv4=lambda text: IPv4Address(str(text)),
+        ipv6=_optional(IPv6Address),
+        mac=_optional(_mac),
+        cost=_optional(_cost),
+        inbound=lambda value: _of_type(bool, value),
+        shared=lambda value: _of_type(bool, value),
     )
 
 
 def _networks(data: object) -> tuple[NetworkConfig, ...]:
-    required = "interface", "prefixes"
-    return tuple(
-        NetworkConfig(**_fields(item, required, interface=_interface, prefixes=_prefixes))
-        for item in _of_type(list, data)
-    )
+    items = _of_type(list, data)
+    return tuple(_read(NetworkConfig, x, interface=_interface, prefixes=_prefixes) for x in items)
 
 
 def _prefixes(data: object) -> tuple[Prefix, ...]:
@@ -198,34 +193,31 @@ def _prefixes(data: object) -> tuple[Prefix, ...]:
 
 
 def _settings(data: object) -> Settings:
-    return Settings(
-        **_fields(
-            data,
-            required=(),
-            algorithm=str,
-            schedule=str,
-            words=_whole_number,
-            seed=lambda value: _of_type(int, value),
-            hop_factor=lambda value: float(str(value)),
-            trace=lambda value: _of_type(bool, value),
-            repair=str,
-        )
+    return _read(
+        Settings,
+        data,
+        algorithm=str,
+        schedule=str,
+        words=_whole_number,
+        seed=lambda value: _of_type(int, value),
+        hop_factor=lambda value: float(str(value)),
+        trace=lambda value: _of_type(bool, value),
+        repair=str,
     )
 
 
-def _fields(data: object, required: tuple[str, ...], **readers: Any) -> dict[str, Any]:
-    """Reads a JSON object. `readers` has a function for each allowed key, to convert its value."""
-    given = _of_type(dict, data)
-    fields = {}
-    for key, value in given.items():
+def _read(kind: type[T], data: object, **readers: Any) -> T:
+    """Makes a dataclass from a JSON object. `readers` converts the value of each allowed key."""
+    values = {}
+    for key, value in _of_type(dict, data).items():
         if key not in readers:
             raise ValueError(f"unknown key {key!r}; the keys here are {', '.join(readers)}")
         with _errors_at(key):
-            fields[key] = readers[key](value)
-    for key in required:
-        if key not in given:
-            raise ValueError(f"{key!r} is missing")
-    return fields
+            values[key] = readers[key](value)
+    for each in fields(kind):
+        if each.name not in values and each.default is each.default_factory is MISSING:
+            raise ValueError(f"{each.name!r} is missing")
+    return kind(**values)
 
 
 def _of_type(kind: type, value: object) -> Any:
