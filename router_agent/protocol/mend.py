@@ -33,7 +33,8 @@ from itertools import compress, count
 from typing import TypeAlias
 
 from router_agent.protocol.check import FAILED, verdict
-from router_agent.protocol.labels import HOP_BITS, HOP_MASK, INFINITY, distance, one_hop
+from router_agent.protocol.labels import HOP_BITS, HOP_MASK, INFINITY, one_hop
+from router_agent.protocol.next_hops import next_hops
 from router_agent.protocol.node import CLOSED, Node, Port, Rewiring
 from router_agent.protocol.steps import Step, Word
 
@@ -76,7 +77,8 @@ class DistanceVector:
         """Whether anything has happened since the labels were last put to the check."""
         self.holds = 0
         """How often a label has come to be held."""
-        self._is_abandoned = False
+        self.is_abandoned = False
+        """Set this if words may have been lost for good, so that the check fails."""
         self._waves_started = 0
         self._tested: dict[_Wave, int] = {}
         """For each wave, a mask of the destinations whose offers have been tested."""
@@ -100,9 +102,7 @@ class DistanceVector:
     @property
     def is_settled(self) -> bool:
         """Whether this node has said all that it has to say."""
-        return not (
-            self._is_abandoned or self._outgoing or self._improved or self.has_unsent_labels
-        )
+        return not (self.is_abandoned or self._outgoing or self._improved or self.has_unsent_labels)
 
     @property
     def has_unsent_labels(self) -> bool:
@@ -112,10 +112,6 @@ class DistanceVector:
     def awaits_release(self) -> bool:
         """Whether there is an offer for a label that is held."""
         return any(row[x] != INFINITY for x in self._held for row in self.node.table.heard)
-
-    def abandon(self) -> None:
-        """Records that words may have been lost for good, so that the check fails."""
-        self._is_abandoned = True
 
     def release(self) -> None:
         """Takes offers for all labels again. Call it when `holds` has stood still for a while."""
@@ -225,16 +221,8 @@ class DistanceVector:
         A destination without a label is left out. Its old route is better than none while a new
         label is on its way.
         """
-        node, labels = self.node, self.node.labels
-        masks = {target: 0 for target in self._touched if labels[target] != INFINITY}
-        self._touched = set()
-        for port, (weight, heard) in enumerate(zip(node.weights, node.table.heard, strict=True)):
-            bit, cost = 1 << port, distance(weight)
-            for target in masks if weight != INFINITY else ():
-                theirs, ours = heard[target], labels[target]
-                if theirs < ours and (theirs >> HOP_BITS) + cost == ours >> HOP_BITS:
-                    masks[target] |= bit
-        return masks
+        labels, touched, self._touched = self.node.labels, self._touched, set()
+        return next_hops(self.node, [target for target in touched if labels[target] != INFINITY])
 
     def _close(self, port: int) -> None:
         self.node.table.heard[port] = [INFINITY] * self.node.n

@@ -6,21 +6,19 @@ from router_agent.protocol.labels import HOP_BITS, INFINITY, distance
 from router_agent.protocol.node import Node
 
 
-def next_hops(node: Node) -> list[int]:
-    """Returns a bit mask for each destination, with a bit for each port on a shortest path.
+def next_hops(node: Node, targets: Iterable[int]) -> dict[int, int]:
+    """Returns a bit mask for each of these destinations, with a bit for each shortest path's port.
 
     Over a link of zero cost the neighbour must also have fewer hops, or packets could circle.
     """
-    ports = [0] * node.n
-    distances = [label >> HOP_BITS for label in node.labels]
-    for port, weight in enumerate(node.weights):
-        if weight == INFINITY:
-            continue
+    masks, labels = dict.fromkeys(targets, 0), node.labels
+    for port, (weight, heard) in enumerate(zip(node.weights, node.table.heard, strict=True)):
         bit, cost = 1 << port, distance(weight)
-        for target, theirs in enumerate(node.table.heard[port]):
-            if (theirs >> HOP_BITS) + cost == distances[target] and theirs < node.labels[target]:
-                ports[target] |= bit
-    return ports
+        for target in masks if weight != INFINITY else ():
+            theirs, ours = heard[target], labels[target]
+            if theirs < ours and (theirs >> HOP_BITS) + cost == ours >> HOP_BITS:
+                masks[target] |= bit
+    return masks
 
 
 def alternate(node: Node, target: int, live_ports: Iterable[int]) -> int | None:

@@ -79,6 +79,11 @@ class Solution(NamedTuple):
     is_rewired: bool = False
     """Whether the node has gained or lost a link since."""
 
+    @property
+    def is_superseded(self) -> bool:
+        """Whether another mend has begun since the check. Its next hops are newer than `routes`."""
+        return self.vector is not None and self.vector.has_moved
+
     def rewired(self, rewiring: Rewiring) -> "Solution":
         """Returns the solution with its ports renumbered. It changes `node` and `vector`."""
         (self.vector or self.node).rewire(rewiring)
@@ -148,7 +153,7 @@ def route(
         can_mend = parameters.repair is Repair.AT_ONCE and not is_reduced
         vector = DistanceVector(node, ports) if can_mend else None
 
-    routes, rivals = Routes(list(node.labels), next_hops(node)), {}
+    routes, rivals = Routes(list(node.labels), list(next_hops(node, range(n)).values())), {}
     if is_reduced:
         routes.labels = [
             label if label == INFINITY else label + (potentials[id] - potential << HOP_BITS)

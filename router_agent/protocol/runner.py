@@ -54,22 +54,17 @@ class Runner(Generic[T]):
         self._running = True
         self._resume(None)
 
-    @property
-    def step(self) -> Step:
-        """The step that is being played."""
-        return self._step
-
     def wake(self, round: int) -> int:
         """Returns the first round from this one on in which the node sends, or NEVER."""
         try:
-            due = self._step.due()
+            due = self.step.due()
             if due is None:
                 return NEVER
             if due > round:
                 round = due
             if round < self._limit:
                 return round
-            if self._step.limit is None:
+            if self.step.limit is None:
                 raise ProtocolError(f"still sending after {round:,} rounds")
         except Exception as error:
             self._fail(error)
@@ -80,7 +75,7 @@ class Runner(Generic[T]):
         wake, votes = self.wake(round), 0
         if wake == NEVER:
             try:
-                votes = self._step.vote() & VOTES
+                votes = self.step.vote() & VOTES
             except Exception as error:
                 self._fail(error)
         running = RUNNING if self._running else 0
@@ -90,7 +85,7 @@ class Runner(Generic[T]):
     def send(self, round: int) -> Sequence[Word]:
         """Returns the words for all neighbours. Call it only in a round that `wake` returned."""
         try:
-            words = self._step.send(round, self._room)
+            words = self.step.send(round, self._room)
             if len(words) > self._room:
                 raise ProtocolError(f"sent {len(words)} words where {self._room} fit")
             if self._is_plug_in:
@@ -109,7 +104,7 @@ class Runner(Generic[T]):
 
     def receive(self, round: int, port: int, words: Sequence[Word]) -> None:
         try:
-            self._step.receive(round, port, words)
+            self.step.receive(round, port, words)
         except Exception as error:
             self._fail(error)
 
@@ -119,7 +114,7 @@ class Runner(Generic[T]):
 
     def end_step(self, grant: Grant) -> None:
         """Records the step that `grant` ends, and moves the program on to its next one."""
-        step = self._step
+        step = self.step
         rounds = self._limit if step.fixed else self.clip(grant.start)
         self.elapsed += rounds
         if self._running:
@@ -143,7 +138,7 @@ class Runner(Generic[T]):
     def _begin(self, step: Step) -> None:
         if not isinstance(step, Step):
             raise ProtocolError(f"yielded {step!r}, which is not a Step")
-        self._step = step
+        self.step = step
         self._packets = self._words = 0
         # This stops a step that never falls silent. It is well above the n² rounds that plain
         # Bellman-Ford needs at worst, with one word to a packet.
@@ -154,10 +149,10 @@ class Runner(Generic[T]):
 
     def _fail(self, error: Exception) -> None:
         kind = "" if isinstance(error, ProtocolError) else f"{type(error).__name__}: "
-        place = "" if type(self._step) is Step else f'in step "{self._step.name}": '
+        place = "" if type(self.step) is Step else f'in step "{self.step.name}": '
         self.account.fault = f"{place}{kind}{error}"
         # `_limit` is left alone, so that this node plays the same rounds as its neighbours.
-        self._running, self._step = False, Step()
+        self._running, self.step = False, Step()
 
 
 def _check_words(words: Sequence[Word], n: int) -> None:

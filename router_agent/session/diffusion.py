@@ -19,10 +19,10 @@ from router_agent.protocol.mend import DistanceVector
 from router_agent.protocol.node import Port, Rewiring
 from router_agent.protocol.steps import Word
 from router_agent.session import timing
+from router_agent.session.links import Links
 from router_agent.session.neighbour import Neighbour
 from router_agent.session.stream import LAST_SESSION, Stream, session_of
 from router_agent.wire import packets
-from router_agent.wire.config import AgentConfig
 from router_agent.wire.packets import ABORT, Packet
 from router_agent.wire.snapshot import MendTotal
 
@@ -57,18 +57,13 @@ class Diffusion:
     """
 
     def __init__(
-        self,
-        vector: DistanceVector,
-        epoch: int,
-        config: AgentConfig,
-        neighbours: Sequence[Neighbour],
-        counters: Counter[str],
+        self, vector: DistanceVector, epoch: int, links: Links, counters: Counter[str]
     ) -> None:
         self.vector, self.epoch = vector, epoch
-        self._n, self._bound = config.n, config.settings.words
-        self._neighbours, self._counters = neighbours, counters
-        self._sender = _Sender(config.id, epoch, self._bound)
-        self._sessions = [0] * len(neighbours)
+        self._n, self._bound = links.config.n, links.config.settings.words
+        self._links, self._counters = links, counters
+        self._sender = _Sender(links.config.id, epoch, self._bound)
+        self._sessions = [0] * len(links.neighbours)
         self._streams: dict[int, Stream] = {}
         """By port. A stream is made when it is first used, and dropped when its link fails."""
         self._root_until: float | None = None
@@ -82,7 +77,6 @@ class Diffusion:
         """The vector's count of holds when `_release_at` was set."""
         self._was_busy = False
         self._is_check_near = False
-        self.has_aborted = False
         self.deadline: float | None = None
         """When `advance` must be called. None if it need not be."""
 
@@ -92,7 +86,7 @@ class Diffusion:
 
     def set_ports(self, ports: Sequence[Port], now: float) -> None:
         """Takes in the agent's own links as they are now."""
-        if ports == self.vector.ports or self.has_aborted:
+        if ports == self.vector.ports or self.vector.is_abandoned:
             return
         if any(port.cost is not None and port.cost < 0 for port in ports):
             self._abort("a cost is negative")
@@ -105,26 +99,25 @@ class Diffusion:
                     self._abort("a link has used up its session numbers")
                     return
                 self._sessions[index] += 1
-                self._neighbours[index].connect()
+                self._links.neighbours[index].connect()
                 if not new.inbound:  # No labels go this way, but the session's number must.
                     self._stream(index).write(())
         self.vector.set_ports(ports)
         self._next_hops_at = now
         self._become_root(now)
 
-    def rewire(self, rewiring: Rewiring, neighbours: Sequence[Neighbour], now: float) -> None:
+    def rewire(self, rewiring: Rewiring, now: float) -> None:
         """Follows the vector, which has just been rewired and may have news of a lost link."""
-        self._neighbours = neighbours
         self._sessions = rewiring.items(self._sessions, lambda _: 0)
         self._streams = rewiring.keys(self._streams)
-        if not self.has_aborted:
+        if not self.vector.is_abandoned:
             self._next_hops_at = now
             self._become_root(now)
 
     def begin_epoch(self, now: float) -> None:
         """From now until `end_epoch`, no label is deferred and no acknowledgement is delayed."""
         self._is_check_near = True
-        if self.has_aborted:
+        if self.vector.is_abandoned:
             return
         if self.vector.has_unsent_labels:
             self._become_root(now)
@@ -151,7 +144,7 @@ class Diffusion:
             self._sessions[port] = session_of(words)
             self._streams.pop(port, None)
             self.vector.restart_link(port)
-        if presence := self._neighbours[port].presence:
+        if presence := self._links.neighbours[port].presence:
             presence.restart_count()
         if (in_order := self._stream(port).read(kind, number, words, now)) is not None:
             self.vector.receive(port, in_order)
@@ -165,9 +158,10 @@ class Diffusion:
         if self._root_until is not None and now >= self._root_until:
             self._abort("it has taken too long")
         for port, stream in list(self._streams.items()):
-            if stream.repeat_at is not None and now >= stream.repeat_at and not self.has_aborted:
-                self._repeat(self._neighbours[port], stream, now)
-        if self.has_aborted:
+            is_overdue = stream.repeat_at is not None and now >= stream.repeat_at
+            if is_overdue and not self.vector.is_abandoned:
+                self._repeat(self._links.neighbours[port], stream, now)
+        if self.vector.is_abandoned:
             return {}
         self._time_holds(now)
         for port, words in self.vector.flush(may_defer=not self._is_check_near).items():
@@ -194,7 +188,7 @@ class Diffusion:
         for port, stream in self._streams.items():
             if port != self._parent:
                 stream.finish()
-            stream.send(now, self._neighbours[port].timer.allowance, delay)
+            stream.send(now, self._links.neighbours[port].timer.allowance, delay)
             deadlines += stream.acknowledge_at, stream.repeat_at
         self.deadline = min((each for each in deadlines if each is not None), default=None)
         return self.vector.take_next_hops() if are_next_hops_due else {}
@@ -202,7 +196,7 @@ class Diffusion:
     def _time_holds(self, now: float) -> None:
         """Releases the held labels once no more have been lost for a hold-down time."""
         if self.vector.holds != self._holds:
-            round_trip = max((each.timer.allowance for each in self._neighbours), default=0.0)
+            round_trip = max((each.timer.allowance for each in self._links.neighbours), default=0.0)
             self._holds = self.vector.holds
             self._release_at = now + timing.hold_down(self._n) + round_trip
         elif self._release_at is not None and now >= self._release_at:
@@ -228,14 +222,13 @@ class Diffusion:
         """Ends the mending of this epoch's labels. Only the agent that began it gives a reason."""
         if reason:
             logger.info("giving up the mend, because %s", reason)
-        self.vector.abandon()
-        self.has_aborted, self._root_until, self.deadline = True, None, None
-        for neighbour, port in zip(self._neighbours, self.vector.ports, strict=True):
+        self.vector.is_abandoned, self._root_until, self.deadline = True, None, None
+        for neighbour, port in zip(self._links.neighbours, self.vector.ports, strict=True):
             if port.is_up:
                 self._sender.send(neighbour, ABORT, 0, ())
 
     def _stream(self, port: int) -> Stream:
         if port not in self._streams:
-            transmit = partial(self._sender.send, self._neighbours[port])
+            transmit = partial(self._sender.send, self._links.neighbours[port])
             self._streams[port] = Stream(self._sessions[port], self._n, self._bound, transmit)
         return self._streams[port]

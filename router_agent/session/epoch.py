@@ -1,33 +1,31 @@
 """Plays the protocol's program in the rounds that the controller grants."""
 
-from collections.abc import Sequence
-
 from router_agent.protocol.barrier import NEVER, VOTES, Grant
-from router_agent.protocol.prefixes import Prefix
+from router_agent.protocol.check import Check
+from router_agent.protocol.mend import MendCheck
 from router_agent.protocol.routing import Parameters, Solution, route
 from router_agent.protocol.runner import Runner
+from router_agent.session.links import Links
 from router_agent.session.lockstep import Arrivals, LockStep
-from router_agent.wire.config import AgentConfig
 from router_agent.wire.frames import Ready, Tick
 
 
 class Epoch:
     """One computation of the routes, on the links and costs as they were when it began.
 
-    `live` has a bit for each port that is up. `last` is the solution of the latest epoch that this
-    agent finished, which the protocol repairs if it can.
+    `last` is the solution of the latest epoch that this agent finished, which the protocol repairs
+    if it can.
     """
 
     def __init__(
         self,
         number: int,
-        config: AgentConfig,
-        parameters: Parameters,
-        live: int,
-        prefixes: Sequence[Prefix],
-        last: Solution | None,
+        links: Links,
         lockstep: LockStep,
+        parameters: Parameters,
+        last: Solution | None,
     ) -> None:
+        config, live, prefixes = links.config, links.live, links.announced
         self.number, self.config, self.live, self.prefixes = number, config, live, prefixes
         program = route(config.id, config.n, config.ports(live), prefixes, parameters, number, last)
         self.runner = Runner(program, config.n, parameters.words, config.settings.trace)
@@ -36,17 +34,19 @@ class Epoch:
         self.serial = 0
         """The serial number of the last tick that the agent started to play."""
         self._held_round = self._grant_end = 0
-        self.deadline: float | None = None
-        """When to ask again for a missing packet. None unless a round is held up."""
         self.last_report = Ready(number, 0, 0, NEVER)
         """What `ready` last returned."""
+
+    @property
+    def is_checking(self) -> bool:
+        return isinstance(self.runner.step, Check | MendCheck)
 
     def ready(self) -> Ready:
         """Returns the report that tells the controller that the last tick has been played."""
         self.last_report = Ready(self.number, self.serial, *self.runner.report(self._grant_end))
         return self.last_report
 
-    def has_lost_place(self, tick: Tick) -> bool:
+    def has_lost_place(self, tick: Tick, has_reported: bool) -> bool:
         """Whether the tick rests on a report that this agent did not make.
 
         That happens when an agent is restarted, its request for a new epoch is lost, and it then
@@ -54,7 +54,7 @@ class Epoch:
         """
         if tick.epoch != self.number or tick.serial <= self.serial:
             return False
-        if tick.serial > self.serial + 1 or self.deadline is not None:
+        if tick.serial > self.serial + 1 or not has_reported:
             return True
         # Tick 1 carries the OR of the opening votes, which decide the steps that all agents play.
         return tick.serial == 1 and bool(self.last_report.flags & VOTES & ~tick.votes)
@@ -69,15 +69,11 @@ class Epoch:
         self._grant_end = self.runner.clip(tick.start + tick.rounds)
         return self._play_from(tick.start)
 
-    def resume(self, now: float) -> bool:
+    def resume(self) -> bool:
         """Goes on from the round that was held up. Returns whether the whole tick is now played."""
-        if self.deadline is not None and now >= self.deadline:
-            self._lockstep.ask_again(now)
         if (arrivals := self._lockstep.collect(wait=False)) is None:
-            self.deadline = self._lockstep.deadline
             return False
         self._deliver(self._held_round, arrivals)
-        self.deadline = None
         return self._play_from(self._held_round + 1)
 
     def _play_from(self, first: int) -> bool:
@@ -91,7 +87,7 @@ class Epoch:
             lockstep.send(elapsed + round, runner.send(round) if wake == round else ())
             if (arrivals := lockstep.collect(wait=True)) is None:
                 lockstep.hold()
-                self._held_round, self.deadline = round, lockstep.deadline
+                self._held_round = round
                 return False
             if arrivals:
                 self._deliver(round, arrivals)

@@ -10,7 +10,7 @@ packets are empty. They touch as little as they can, and do not decode an empty 
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
 from router_agent.protocol.steps import Word
@@ -37,38 +37,27 @@ _MOST_AT_ONCE = 64
 class LockStep:
     """One agent's exchange of packets with all its neighbours, one round at a time.
 
-    `neighbours` is indexed by port. Each dropped packet is counted in `counters`, under its reason.
-    A mend's packets share the links, and are handed to `on_mend_packet`.
+    Each dropped packet is counted in `counters`, under its reason.
     """
 
-    def __init__(
-        self,
-        config: AgentConfig,
-        neighbours: Sequence[Neighbour],
-        clock: Clock,
-        counters: Counter[str],
-        on_mend_packet: Callable[[Neighbour, Packet], None],
-    ) -> None:
+    def __init__(self, config: AgentConfig, clock: Clock, counters: Counter[str]) -> None:
         self._id, self._most_words = config.id, config.settings.words
-        self._clock, self._counters, self._on_mend_packet = clock, counters, on_mend_packet
-        self.set_neighbours(neighbours, config.n)
+        self._clock, self._counters = clock, counters
+        self.mend_packets: list[tuple[Neighbour, Packet]] = []
+        """A mend's packets share the links. They wait here, so that all are taken in at once."""
+        self.set_neighbours((), config.n)
         self.begin(0, live=0)
 
     def set_neighbours(self, neighbours: Sequence[Neighbour], n: int) -> None:
-        """Takes other neighbours. No round can be played until the next `begin`."""
+        """Takes other neighbours, by port. No round can be played until the next `begin`."""
         self._neighbours, self._n = neighbours, n
         self._on_lans = [(each, each.presence) for each in neighbours if each.presence]
+        self.mend_packets = [each for each in self.mend_packets if each[0] in neighbours]
 
     @property
     def absent(self) -> int:
         """A bit for each port whose neighbour seems to have left the LAN."""
         return sum(1 << each.port for each, presence in self._on_lans if presence.is_absent)
-
-    def presume_present(self, ports: int) -> None:
-        """Forgets that these ports' neighbours were silent, since our own interface has changed."""
-        for neighbour, presence in self._on_lans:
-            if ports >> neighbour.port & 1:
-                presence.presume_present()
 
     def greet_absent(self) -> None:
         """Sends a hello to each absent neighbour. A hello is a request that only draws an echo."""
@@ -152,7 +141,7 @@ class LockStep:
     def ask_again(self, now: float) -> None:
         """Asks for this round's packet from each neighbour whose timer has run out."""
         for neighbour in self._live:
-            self.read(neighbour.port)
+            self.read(neighbour)
         for neighbour in self._late():
             if now >= neighbour.timer.deadline:
                 neighbour.connect()
@@ -175,9 +164,8 @@ class LockStep:
                 return neighbour.id
         return None
 
-    def read(self, port: int) -> None:
-        """Handles the packets that have arrived on this port."""
-        neighbour = self._neighbours[port]
+    def read(self, neighbour: Neighbour) -> None:
+        """Handles the packets that have arrived from a neighbour."""
         for _ in range(_MOST_AT_ONCE):
             if (data := neighbour.channel.receive()) is None:
                 return
@@ -191,12 +179,11 @@ class LockStep:
             kind, sender, epoch, round, words = packet
             if sender != neighbour.id:
                 raise packets.Malformed("wrong_sender")
-            if neighbour.presence and self._note_presence(
-                neighbour, neighbour.presence, kind, round
-            ):
+            presence = neighbour.presence
+            if presence and self._note_presence(neighbour, presence, kind, round):
                 return
             if kind >= MEND:
-                self._on_mend_packet(neighbour, packet)
+                self.mend_packets.append((neighbour, packet))
                 return
             if epoch != self._epoch:
                 raise packets.Malformed("stale_epoch")

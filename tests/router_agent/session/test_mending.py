@@ -154,7 +154,7 @@ def test_after_one_failure_among_two_way_links_no_router_takes_a_stale_offer(sto
     lab.set_link(seed % len(network.links), is_up=False)
     lab.run(1)
     lab.assert_next_hops_are_right()
-    assert not any(host.agent._diffusion.vector.holds for host in lab.hosts)
+    assert not any(host.agent._rib._diffusion.vector.holds for host in lab.hosts)
 
 
 def test_a_wave_that_comes_back_to_its_origin_over_one_way_links_ends():
@@ -189,10 +189,10 @@ def test_a_mend_that_ends_wrong_is_caught_by_the_check(wrong):
     """Neither spoils a route: the one is too small at a leaf, and the other is an unused offer."""
     lab = settled(topology(5, [(0, 1, 1), (1, 2, 1), (2, 0, 1), (2, 3, 1), (3, 4, 1)]))
     if wrong == "label":
-        lab.hosts[4].agent._diffusion.vector.node.labels[3] -= 1
-        lab.hosts[3].agent._diffusion.vector.node.table.heard[1][3] -= 1
+        lab.hosts[4].agent._rib._diffusion.vector.node.labels[3] -= 1
+        lab.hosts[3].agent._rib._diffusion.vector.node.table.heard[1][3] -= 1
     else:
-        lab.hosts[3].agent._diffusion.vector.node.table.heard[1][2] += 1
+        lab.hosts[3].agent._rib._diffusion.vector.node.table.heard[1][2] += 1
     lab.set_link(0, is_up=False)
     lab.run(0.1)
     assert steps(lab) == MENDED + AFRESH
