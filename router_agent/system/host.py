@@ -51,11 +51,16 @@ class LinuxHost:
         os.rename(f"{path}.new", path)
 
     def require_interfaces(self, config: AgentConfig) -> None:
-        """Raises ConfigError unless the host has every interface that `config` names."""
-        interfaces = self.interfaces()
+        """Raises ConfigError unless the host has the control interface and those of the links.
+
+        A network or an exit whose interface is missing counts as down, as in a running agent.
+        """
+        present, needed = self.interfaces(), {config.control, *(x.interface for x in config.links)}
         for name in config.control, *config.interfaces:
-            if name not in interfaces:
-                raise ConfigError(f"{self._config_path}: this host has no interface {name!r}")
+            if name not in present:
+                if name in needed:
+                    raise ConfigError(f"{self._config_path}: this host has no interface {name!r}")
+                logger.warning("this host has no interface %r, so it counts as down", name)
 
     def interfaces(self) -> dict[str, InterfaceState]:
         return self._kernel.interfaces()

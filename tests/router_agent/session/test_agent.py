@@ -3,6 +3,7 @@
 import errno
 import logging
 from dataclasses import replace
+from ipaddress import ip_network
 
 import pytest
 from graphs import topology
@@ -10,7 +11,9 @@ from in_memory import MemoryLab
 
 from controller.conductor import Fault
 from router_agent.session import timing
+from router_agent.session.environment import InterfaceState
 from router_agent.wire import frames, packets
+from router_agent.wire.config import NetworkConfig
 from router_agent.wire.frames import Changed, Ready, Tick
 
 TRIANGLE = topology(3, [(0, 1, 1), (1, 2, 1), (0, 2, 1)])
@@ -116,6 +119,16 @@ def test_a_restarted_agent_does_not_go_on_from_its_predecessors_vote():
     # Agents that played different steps could have the right routes only by luck.
     steps = [[step.name for step in snapshot.account.steps] for snapshot in lab.settle()]
     assert steps[0] == steps[1] == steps[2]
+
+
+def test_an_agent_that_restarts_without_a_networks_interface_announces_it_when_that_returns(lab):
+    host, prefix = lab.hosts[0], ip_network("10.9.0.0/24")
+    host.config = replace(host.config, networks=(NetworkConfig("stub", (prefix,)),))
+    lab.restart_agent(0)
+    lab.run(1)
+    assert lab.settle()[1].routes.owners == {}
+    host.states["stub"] = InterfaceState(99, is_up=True, flaps=0)
+    assert lab.settle()[1].routes.owners == {prefix: 0}
 
 
 def test_a_failed_send_is_logged_once_for_each_epoch(caplog):
