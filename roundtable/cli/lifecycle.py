@@ -1,12 +1,11 @@
-"""Commands that start labs, end them and look after them."""
+"""Commands that start and end labs, and the one that says whether a lab can start."""
 
-from dataclasses import asdict
 from typing import Any
 
 import click
 
 import roundtable
-from roundtable.cli.console import exit_unless, progress, say, say_json, warn
+from roundtable.cli.console import progress, say, say_json, warn
 from roundtable.cli.options import (
     Outputs,
     given,
@@ -21,7 +20,6 @@ from roundtable.cli.options import (
 )
 from roundtable.cli.summary import conclude
 from roundtable.common.errors import LabError
-from roundtable.common.text import count, size_in_words
 
 
 @click.command()
@@ -117,43 +115,6 @@ def down(lab: str | None, everything: bool, as_json: bool) -> None:
 
 
 @click.command()
-@lab_option
-@printing_options
-def status(lab: str | None, as_json: bool) -> None:
-    """Say which labs are running, and how they are."""
-    labs = roundtable.Lab.running() if lab is None else [roundtable.Lab.attach(lab)]
-    found = [each.status() for each in labs]
-    if as_json:
-        say_json({"format": 1, "labs": list(map(asdict, found))})
-    elif not found:
-        say("no lab is running")
-    for each in [] if as_json else found:
-        size = f"{each.topology}, {size_in_words(each.nodes, each.links, each.hosts, each.lans)}; "
-        say(f"{each.name}: {each.state}; {size if each.nodes else ''}process {each.pid}")
-        details = {
-            "machines": [f"{name} ({count(n, 'node')})" for name, n in each.machines.items()],
-            "nodes down": each.down_nodes,
-            "links down": [f"{a} - {b}" for a, b in each.down_links],
-            "packets": [f"{amount:,} {kind}" for kind, amount in sorted(each.counters.items())],
-        }
-        for title, items in details.items():
-            if items:
-                say(f"  {title}: {', '.join(items)}")
-        for line in "\n".join([*each.problems, *each.warnings]).splitlines():
-            say(f"  {line}")
-    exit_unless(all(each.state != "failed" for each in found))
-
-
-@click.command()
-@lab_option
-@click.option("-f", "--follow", is_flag=True, help="Go on printing until the lab ends.")
-def logs(lab: str | None, follow: bool) -> None:
-    """Print the log of a lab's supervisor, controller and agents."""
-    for line in roundtable.Lab.attach(lab).logs(follow=follow):
-        say(line)
-
-
-@click.command()
 @machines_options
 @json_option
 def doctor(machines: str | None, cluster: str | None, as_json: bool) -> None:
@@ -183,4 +144,4 @@ def doctor(machines: str | None, cluster: str | None, as_json: bool) -> None:
         raise click.exceptions.Exit(LabError.exit_status)
 
 
-commands = [run, simulate, up, down, status, logs, doctor]
+commands = [run, simulate, up, down, doctor]

@@ -20,8 +20,45 @@ from roundtable.cli.options import (
     verbose_option,
 )
 from roundtable.cli.summary import conclude
-from roundtable.common.text import count, number, quoted
+from roundtable.common.text import count, number, quoted, size_in_words
 from roundtable.results.routes import MAX_PATHS, Route
+
+
+@click.command()
+@lab_option
+@printing_options
+def status(lab: str | None, as_json: bool) -> None:
+    """Say which labs are running, and how they are."""
+    labs = roundtable.Lab.running() if lab is None else [roundtable.Lab.attach(lab)]
+    found = [each.status() for each in labs]
+    if as_json:
+        say_json({"format": 1, "labs": list(map(asdict, found))})
+    elif not found:
+        say("no lab is running")
+    for each in [] if as_json else found:
+        size = f"{each.topology}, {size_in_words(each.nodes, each.links, each.hosts, each.lans)}; "
+        say(f"{each.name}: {each.state}; {size if each.nodes else ''}process {each.pid}")
+        details = {
+            "machines": [f"{name} ({count(n, 'node')})" for name, n in each.machines.items()],
+            "nodes down": each.down_nodes,
+            "links down": [f"{a} - {b}" for a, b in each.down_links],
+            "packets": [f"{amount:,} {kind}" for kind, amount in sorted(each.counters.items())],
+        }
+        for title, items in details.items():
+            if items:
+                say(f"  {title}: {', '.join(items)}")
+        for line in "\n".join([*each.problems, *each.warnings]).splitlines():
+            say(f"  {line}")
+    exit_unless(all(each.state != "failed" for each in found))
+
+
+@click.command()
+@lab_option
+@click.option("-f", "--follow", is_flag=True, help="Go on printing until the lab ends.")
+def logs(lab: str | None, follow: bool) -> None:
+    """Print the log of a lab's supervisor, controller and agents."""
+    for line in roundtable.Lab.attach(lab).logs(follow=follow):
+        say(line)
 
 
 @click.command()
@@ -192,4 +229,4 @@ def view(lab: str | None, port: int, as_json: bool) -> None:
         click.echo("the lab has ended", err=True)
 
 
-commands = [routes, path, verify, report, view, execute, cli]
+commands = [status, logs, routes, path, verify, report, view, execute, cli]
