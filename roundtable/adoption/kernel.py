@@ -49,7 +49,7 @@ def read_shared(nodes: Iterable[FoundNode]) -> None:
 
 
 def has_carrier_now(found: FoundInterface) -> bool:
-    """Looks at an interface again, which works even after its survey has been closed."""
+    """Looks at an interface again, which works even after the survey's namespaces are closed."""
     if not found.node.mininet.shell:
         return False
     with closing(Namespace.of(found.node.mininet.pid)) as namespace, namespace.kernel() as kernel:

@@ -1,7 +1,7 @@
 """Works out, without changing anything, how a user's Mininet is to be routed, and says so."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing
 from typing import Any
 
 from roundtable.adoption.addresses import (
@@ -26,8 +26,10 @@ from roundtable.topology.editing import cables_between
 class Proposal:
     """A plan for a Mininet, and the changes to its nodes that the plan needs."""
 
-    def __init__(self, survey: Survey) -> None:
-        self._survey = survey
+    def __init__(self, net: Any, routers: Iterable[Any] | None, opened: ExitStack) -> None:
+        """Raises InputError to refuse the network. Its namespaces are open while `opened` is."""
+        allow_many_files()
+        survey = self._survey = Survey(net, routers, opened)
         settle_addresses(survey)
         self._review = review_routes(survey)
         self.plan = plan_for(survey, self._review)
@@ -80,15 +82,6 @@ class Proposal:
                     f"{router} announces {uplink.prefix}, but its gateway {gateway} is down; "
                     f"delete the default route of {router} to have it withdrawn"
                 )
-
-
-@contextmanager
-def proposal_for(net: Any, routers: Iterable[Any] | None) -> Iterator[Proposal]:
-    """Yields the proposal, or raises InputError. Its namespaces are open until the block ends."""
-    allow_many_files()
-    with closing(Survey(net)) as survey:
-        survey.read(routers)
-        yield Proposal(survey)
 
 
 def _decisions(survey: Survey, review: RouteReview, trees: SpanningTrees) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from itertools import combinations
 from typing import Any, TypeAlias
 
@@ -19,29 +20,24 @@ _Point: TypeAlias = FoundNode | FoundInterface
 
 
 class Survey:
-    """What a Mininet holds. Reading it changes nothing. Call `read` first, and `close` last."""
+    """What a Mininet holds. Reading it changes nothing."""
 
-    def __init__(self, net: Any) -> None:
+    def __init__(self, net: Any, routers: Iterable[Any] | None, opened: ExitStack) -> None:
+        """The nodes' namespaces stay open for as long as `opened` does."""
         self.net = net
         self.nodes: list[FoundNode] = []
-        self.links: list[Any] = []
-        """All of Mininet's links."""
-        self.segments: list[Segment] = []
-        """The lab's segments: links between routers, then links with a host, and then LANs."""
-        self.segment_of: dict[FoundInterface, Segment] = {}
-
-    def read(self, routers: Iterable[Any] | None) -> None:
-        nodes, self.links = nodes_and_links(self.net)
-        if not self.net.built or any(node.shell is None for node in nodes):
+        nodes, self.links = nodes_and_links(net)
+        if not net.built or any(node.shell is None for node in nodes):
             raise InputError("this Mininet is not running: call install_routes after net.start()")
         for node in nodes:
             found = FoundNode(node, Namespace.of(node.pid) if node.inNamespace else None)
             self.nodes.append(found)
             if found.namespace:
+                opened.callback(found.namespace.close)
                 read_node(found)
         read_shared(node for node in self.nodes if not node.namespace)
         if routers is None:
-            routers = _listed_routers(self.net) or None
+            routers = _listed_routers(net) or None
         _assign_roles(self.nodes, routers)
 
         segments = _find_segments(dict(zip(nodes, self.nodes, strict=True)), self.links)
@@ -50,6 +46,8 @@ class Survey:
             (segment for segment in segments if segment.members),
             key=lambda segment: (not segment.is_link, not segment.joins_two_routers),
         )
+        """The lab's segments: links between routers, then links with a host, and then LANs."""
+        self.segment_of: dict[FoundInterface, Segment] = {}
         for segment in self.segments:
             _refuse_second_attachments(segment)
             for member in segment.members:
@@ -85,11 +83,6 @@ class Survey:
         segment = self.segment_of[found]
         owners = ((ip, mac, segment.owner_of(ip)) for ip, mac in found.static_neighbours.items())
         return [ip for ip, mac, owner in owners if owner and owner.mac and owner.mac != mac]
-
-    def close(self) -> None:
-        for node in self.nodes:
-            if node.namespace:
-                node.namespace.close()
 
     def _leave_islands_alone(self, segments: list[Segment]) -> None:
         """Makes outsiders of the hosts that no chain of cables joins to a router."""

@@ -4,10 +4,11 @@ import sys
 import textwrap
 import time
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple, Unpack
 
-from roundtable.adoption.proposal import Proposal, proposal_for
+from roundtable.adoption.proposal import Proposal
 from roundtable.api.base_lab import require_verified
 from roundtable.api.connection import Connection
 from roundtable.api.lab import Lab
@@ -95,7 +96,8 @@ class _AdoptedLab(Lab):
     def _start(self, arguments: _Arguments, old: Connection | None) -> Result:
         settings = lab_settings(arguments.options)
         doctor.require_machine()
-        with proposal_for(self._net, arguments.routers) as proposal:
+        with ExitStack() as opened:
+            proposal = Proposal(self._net, arguments.routers, opened)
             plan, namespaces = proposal.plan, proposal.namespaces
             with Connection.starting(arguments.name, settings, None, namespaces, old) as connection:
                 if not arguments.quiet:
