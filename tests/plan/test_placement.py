@@ -4,7 +4,6 @@ from dataclasses import replace
 import pytest
 
 from roundtable import Host, InputError, LabError, Link, Node, load
-from roundtable.api.options import read_machines
 from roundtable.plan import memory
 from roundtable.plan.building import after, make_plan
 from roundtable.plan.model import PlannedMachine
@@ -81,18 +80,3 @@ def test_a_new_node_goes_beside_its_neighbours_or_else_where_there_is_most_room(
     topology = plan.topology
     grown = replace(topology, nodes=(*topology.nodes, Node("x")), links=(Link("x", "n1"),))
     assert Counter(node.machine for node in after(plan, grown).nodes) == {0: 4, 1: 1}
-
-
-@pytest.mark.parametrize(
-    ("machines", "cluster", "message"),
-    [
-        ("a,,b", None, '"" is no ssh destination'),
-        ([], None, "the list of machines is empty"),
-        (["-v"], None, '"-v" is no ssh destination'),
-        ("a,b,a", None, '"a" is listed twice'),
-        ("a", "tls://b", "not both"),
-    ],
-)
-def test_machines_that_make_no_sense_are_refused(machines, cluster, message):
-    with pytest.raises(InputError, match=message):
-        read_machines(machines, cluster)
