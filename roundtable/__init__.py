@@ -8,9 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from roundtable.api.adoption import install_routes
     from roundtable.api.dist_through import dist_through
     from roundtable.api.events import PlayedEvent
+    from roundtable.api.install_routes import install_routes
     from roundtable.api.lab import Lab, run
     from roundtable.api.result import Result
     from roundtable.api.simulated_lab import SimulatedLab, simulate
@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from roundtable.topology import Host, Lan, Link, Member, Node, Topology, from_networkx, load
 
 _MODULES = {
-    "api.adoption": "install_routes",
     "api.dist_through": "dist_through",
     "api.events": "PlayedEvent",
+    "api.install_routes": "install_routes",
     "api.lab": "Lab run",
     "api.result": "Result",
     "api.simulated_lab": "SimulatedLab simulate",

@@ -2,6 +2,9 @@
 
 A Dask worker stays on the machine's own network, while a lab's worker is in namespaces with no way
 out. A Unix socket joins the two. All that travels is the lab's own typed messages, as bytes.
+
+Dask finds these functions by name. A machine with another release can say so only while `survey`
+and what it returns keep their names and modules.
 """
 
 import asyncio
