@@ -141,7 +141,9 @@ def _addresses(survey: Survey) -> Iterator[str]:
             elif old:
                 yield f"{node} loses {old} on {found.name}."
             for address in found.addresses if node.role is Role.HOST else ():
-                if not is_routed(survey, found, address):
+                if found not in survey.segment_of:
+                    yield f"{address} of {found} is not routed: it is on none of Mininet's links."
+                elif not is_routed(survey, found, address):
                     yield f"{address} of {found} is not routed: no router is in its subnet."
 
 

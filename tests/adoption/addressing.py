@@ -179,9 +179,11 @@ def service_addresses_are_kept_and_reached():
     ]:
         net[interface.split("-")[0]].cmd(f"ip address add {address} dev {interface}")
     net["web"].cmd("ip route add default via 10.1.0.254")
+    net["h1"].cmd("ip address add 2001:db8:2::53/128 dev lo")
     lab = roundtable.install_routes(net)
     assert [line for line in lab.decisions if "not routed" in line or "loses" in line] == [
-        '203.0.113.80/32 of "web" (web-eth0) is not routed: no router is in its subnet.'
+        '203.0.113.80/32 of "web" (web-eth0) is not routed: no router is in its subnet.',
+        """2001:db8:2::53/128 of "h1" (lo) is not routed: it is on none of Mininet's links.""",
     ]
     assert net["web"].IP() == "10.1.0.5"
     for name, address in [
