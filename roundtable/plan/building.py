@@ -72,7 +72,7 @@ def make_plan(topology: Topology, old: Plan = NOTHING) -> Plan:
     have to change its addresses or its programs, InputError names it.
     """
     kept = match_cables(old.topology, topology)
-    if found := list(objections(old, topology, kept)):
+    if old.nodes and (found := list(objections(old, topology, kept))):
         raise InputError("\n".join(found))
     agent_ids = _agent_ids(topology, old)
     in_order = sorted(topology.nodes, key=lambda router: agent_ids[router.name])

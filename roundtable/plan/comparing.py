@@ -1,94 +1,30 @@
 """Compares a new topology with a running one: what stays, what differs, and what is refused.
 
 Nodes and LANs are matched by name, and links by the names of their two ends, in either order.
+`topology.fields` says which of their settings are listed, and which cannot change.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from roundtable.common.text import number, quoted
+from roundtable.common.text import quoted
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import Plan
-from roundtable.topology.model import Lan, Link, Node, Topology
-from roundtable.topology.quantities import SHAPING
-from roundtable.topology.writing import spell_shaping
-
-
-def _costs(link: Link) -> Hashable:
-    """Returns each end with the cost from it, which is the same whichever end is written first."""
-    return frozenset([(link.source, link.cost), (link.target, link.reverse_cost)])
-
-
-_LIKENESSES: tuple[Callable[[Link], Hashable], ...] = (
-    lambda x: (_costs(x), frozenset(x.subnets), x.bandwidth, x.delay, x.loss, x.mtu),
-    lambda x: (_costs(x), frozenset(x.subnets)),
-    lambda x: (frozenset((x.source, x.target)), frozenset(x.subnets)),
-    lambda x: frozenset((x.source, x.target)),
-)
-"""Parallel links are paired by the first of these that they share, and otherwise in order."""
-
-
-def match_cables(old: Topology, new: Topology) -> dict[int, int]:
-    """Maps the place of each cable that stays to the place that it had."""
-    kept: dict[int, int] = {}
-    for likeness in _LIKENESSES:
-        unmatched, taken = defaultdict(list), set(kept.values())
-        for place in reversed(range(len(old.cables))):
-            if place not in taken:
-                unmatched[likeness(old.cables[place])].append(place)
-        for place, cable in enumerate(new.cables):
-            if place not in kept and (candidates := unmatched.get(likeness(cable))):
-                kept[place] = candidates.pop()
-    return kept
-
-
-def objections(plan: Plan, new: Topology, kept: dict[int, int]) -> Iterator[str]:
-    """Names each difference that cannot be made without losing an address or a process."""
-    old = plan.topology
-    kinds_before, nodes_before = _kinds(old), {node.name: node for node in old.all_nodes}
-    for name, kind in _kinds(new).items():
-        if (was := kinds_before.get(name, kind)) != kind:
-            yield f"{quoted(name)} is a {was}, and cannot become a {kind}; remove it first"
-    for node in new.all_nodes:
-        if nodes_before.get(node.name, node).start != node.start:
-            yield f"the programs of {quoted(node.name)} cannot change; remove the node first"
-        if plan.machines and node.machine is not None and node.name in nodes_before:
-            now = plan.machines[plan.nodes[old.id_of(node.name)].machine].name
-            if node.machine != now:
-                yield f"{quoted(node.name)} runs on {quoted(now)}, and cannot move; remove it first"
-
-    for place, link in enumerate(new.links):
-        before = old.cables[kept[place]] if place in kept else link
-        ends = f"the link between {quoted(link.source)} and {quoted(link.target)}"
-        if {*before.subnets} != {*link.subnets}:
-            yield f"the subnet of {ends} cannot change; remove the link first"
-        elif link.subnets and before.source != link.source:
-            yield f"swapping from and to would swap the addresses on {ends}; remove the link first"
-
-    place, lans_before = len(new.links), {lan.name: lan for lan in old.lans}
-    for lan in new.lans:
-        has_same_subnets = {*lans_before.get(lan.name, lan).subnets} == {*lan.subnets}
-        if not has_same_subnets:
-            yield f"the subnet of LAN {quoted(lan.name)} cannot change; remove the LAN first"
-        for member in lan.members:
-            if has_same_subnets and place in kept and member.addresses:
-                _, interface = plan.plugs[kept[place]][0]
-                if not {*member.addresses} <= {*interface.ips}:
-                    yield (
-                        f"{quoted(member.name)} has {' and '.join(interface.ips)} on LAN "
-                        f"{quoted(lan.name)}, which cannot change; take it off the LAN first"
-                    )
-            place += 1
-
-
-def _kinds(topology: Topology) -> dict[str, str]:
-    kinds = {lan.name: "LAN" for lan in topology.lans}
-    kinds |= {host.name: "host" for host in topology.hosts}
-    return kinds | dict.fromkeys(topology.names, "router")
-
+from roundtable.topology.fields import HOST, LAN, LINK, MEMBER, ROUTER, TOPOLOGY, Apply, Record
+from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
 
 _SIGNS = {"add": "+", "remove": "-", "change": "~"}
+_KINDS = {TOPOLOGY: "topology", ROUTER: "router", HOST: "host", LAN: "LAN"}
+_REFUSALS = {
+    TOPOLOGY: "a running lab cannot change; start a new one",
+    ROUTER: "{} cannot change; remove the node first",
+    HOST: "{} cannot change; remove the node first",
+    LAN: "LAN {} cannot change; remove the LAN first",
+    MEMBER: "{} on LAN {} cannot change; take it off the LAN first",
+    LINK: "the link between {} and {} cannot change; remove the link first",
+}
 
 
 @dataclass(frozen=True)
@@ -109,75 +45,148 @@ class Difference:
         return f"{_SIGNS[self.action]} {self.kind} {' - '.join(self.names)}{details}"
 
 
+def _alike(link: Link, apply: Apply) -> Hashable:
+    """Returns a link's settings in a way that is the same whichever end is written first."""
+    return tuple(LINK.show(link, apply, is_turned=link.source > link.target).items())
+
+
+_LIKENESSES: tuple[Callable[[Link], Hashable], ...] = (
+    lambda x: _alike(x, Apply.LISTS | Apply.REFUSES),
+    lambda x: (
+        _alike(x, Apply.REFUSES),
+        frozenset([(x.source, x.cost), (x.target, x.reverse_cost)]),
+    ),
+    lambda x: _alike(x, Apply.REFUSES),
+)
+"""Parallel links are paired by the first of these that they share, and otherwise in order."""
+
+
+def match_cables(old: Topology, new: Topology) -> dict[int, int]:
+    """Maps the place of each cable that stays to the place that it had."""
+    kept: dict[int, int] = {}
+    before = _places_by_ends(old)
+    for ends, places in _places_by_ends(new).items():
+        free = before.get(ends, [])
+        for likeness in _LIKENESSES if free and len(free) + len(places) > 2 else ():
+            unmatched = defaultdict(list)
+            for was in reversed(free):
+                unmatched[likeness(old.cables[was])].append(was)
+            for place in places:
+                if candidates := unmatched.get(likeness(new.cables[place])):
+                    kept[place] = candidates.pop()
+            places = [place for place in places if place not in kept]
+            free = sorted(was for rest in unmatched.values() for was in rest)
+        kept.update(zip(places, free, strict=False))
+    return kept
+
+
+def _places_by_ends(topology: Topology) -> dict[frozenset[str], list[int]]:
+    places = defaultdict(list)
+    for place, cable in enumerate(topology.cables):
+        places[frozenset((cable.source, cable.target))].append(place)
+    return places
+
+
+class _Pair(NamedTuple):
+    """A part of a topology as it was and as it is to be. One that is added or removed lacks one."""
+
+    record: Record
+    names: tuple[str, ...]
+    old: Any
+    new: Any
+    is_turned: bool = False
+    """Whether it is a link whose ends are now written the other way round."""
+
+    def changes(self, apply: Apply) -> dict[str, str]:
+        """Returns `1 → 5` for each key whose setting differs."""
+        if self.old is None or self.new is None or self.old == self.new:
+            return {}
+        old = self.record.show(self.old, apply, self.is_turned)
+        new = self.record.show(self.new, apply)
+        both = ((key, old.get(key, "none"), new.get(key, "none")) for key in old | new)
+        return {key: f"{before} → {after}" for key, before, after in both if before != after}
+
+
+def _pairs(old: Topology, new: Topology, kept: Mapping[int, int]) -> Iterator[_Pair]:
+    """Yields the topology itself, its nodes and LANs, and its cables. Removed ones come first."""
+    yield _Pair(TOPOLOGY, (new.name,), old, new)
+    before, now = _named(old), _named(new)
+    for key in [*(key for key in before if key not in now), *now]:
+        yield _Pair(key[0], key[1:], before.get(key), now.get(key))
+    old_cables, staying = _cables(old), set(kept.values())
+    for place, (record, ends, cable) in enumerate(old_cables):
+        if place not in staying:
+            yield _Pair(record, ends, cable, None)
+    for place, (record, ends, cable) in enumerate(_cables(new)):
+        if place not in kept:
+            yield _Pair(record, ends, None, cable)
+        # A link becomes a member only if one of its ends becomes a LAN, and that is refused.
+        elif (was := old_cables[kept[place]])[0] is record:
+            yield _Pair(record, ends, was[2], cable, is_turned=was[1] != ends)
+
+
+def _named(topology: Topology) -> dict[tuple[Record, str], Node | Host | Lan]:
+    groups = (ROUTER, topology.nodes), (HOST, topology.hosts), (LAN, topology.lans)
+    return {(record, item.name): item for record, items in groups for item in items}
+
+
+def _cables(topology: Topology) -> list[tuple[Record, tuple[str, str], Link | Member]]:
+    """Returns each cable with its two ends. Unlike in `Topology.cables`, a member stays one."""
+    links = ((LINK, (link.source, link.target), link) for link in topology.links)
+    members = ((MEMBER, (x.name, lan.name), x) for lan in topology.lans for x in lan.members)
+    return [*links, *members]
+
+
 def differences(diff: Diff) -> list[Difference]:
-    """Lists the nodes and LANs that differ, and then the links. Coordinates do not count."""
-    old, new = diff.old.topology, diff.new.topology
-    return [*_of_named(_named(old), _named(new)), *_of_cables(diff)]
+    """Lists what is added, removed or changed. Coordinates, checks and events do not count."""
+    found, between = [], _places_by_ends(diff.old.topology)
+    for pair in _pairs(diff.old.topology, diff.new.topology, diff.cables_kept):
+        if pair.old is None:
+            action, settings = "add", pair.record.show(pair.new, Apply.LISTS)
+        elif pair.new is None:
+            action, settings = "remove", {}
+            if len(between.get(frozenset(pair.names), ())) > 1:  # Which of parallel links is it?
+                settings["cost"] = LINK.show(pair.old, Apply.LISTS)["cost"]
+        else:
+            action, settings = "change", pair.changes(Apply.LISTS)
+        if settings or action != "change":
+            kind = _KINDS.get(pair.record, "link").lower()
+            details = tuple(f"{key} {text}" for key, text in settings.items())
+            found.append(Difference(action, kind, pair.names, details))
+    return found
 
 
-def _named(topology: Topology) -> dict[tuple[str, str], dict[str, str]]:
-    """Returns the settings of each node and LAN, by its kind and name."""
-    named = {("router", node.name): _router_settings(node) for node in topology.nodes}
-    named |= {("host", host.name): {} for host in topology.hosts}
-    return named | {("lan", lan.name): _segment_settings(lan) for lan in topology.lans}
+def objections(plan: Plan, new: Topology, kept: Mapping[int, int]) -> Iterator[str]:
+    """Names each difference that cannot be made without losing an address or a process."""
+    kinds = {name: _KINDS[record] for record, name in _named(plan.topology)}
+    for record, name in _named(new):
+        if (was := kinds.get(name, kind := _KINDS[record])) != kind:
+            yield f"{quoted(name)} is a {was}, and cannot become a {kind}; remove it first"
+    for pair in _pairs(plan.topology, new, kept):
+        for key in (refused := pair.changes(Apply.REFUSES)):
+            yield f"the {key} of " + _REFUSALS[pair.record].format(*map(quoted, pair.names))
+        if pair.is_turned and pair.new.subnets and not refused:
+            ends = f"the link between {' and '.join(map(quoted, pair.names))}"
+            yield f"swapping from and to would swap the addresses on {ends}; remove the link first"
+    yield from _objections_to_moving(plan, new, kept)
 
 
-def _of_named(
-    old: Mapping[tuple[str, str], dict[str, str]], new: Mapping[tuple[str, str], dict[str, str]]
-) -> Iterator[Difference]:
-    yield from (
-        Difference("remove", kind, (name,)) for kind, name in old if (kind, name) not in new
-    )
-    for (kind, name), settings in new.items():
-        if (kind, name) not in old:
-            yield Difference("add", kind, (name,), _listed(settings))
-        elif changes := _changes(old[kind, name], settings):
-            yield Difference("change", kind, (name,), changes)
-
-
-def _of_cables(diff: Diff) -> Iterator[Difference]:
-    old, new = diff.old.topology.cables, diff.new.topology.cables
-
-    def settings(cable: Link, place: int) -> dict[str, str]:
-        found = {"cost": _costs_from(new[place].source, cable)}
-        found |= {key: spell_shaping(key, x) for key in SHAPING if (x := getattr(cable, key))}
-        return found | (_segment_settings(cable) if place < len(diff.new.topology.links) else {})
-
-    between = Counter(frozenset((cable.source, cable.target)) for cable in old)
-    for link in (old[place] for place in diff.cables_removed):
-        ends, cost = (link.source, link.target), f"cost {_costs_from(link.source, link)}"
-        yield Difference("remove", "link", ends, (cost,) if between[frozenset(ends)] > 1 else ())
-    for place in sorted([*diff.cables_added, *diff.cables_altered]):
-        ends, has = (new[place].source, new[place].target), settings(new[place], place)
-        if place not in diff.cables_altered:
-            yield Difference("add", "link", ends, _listed(has))
-        elif changes := _changes(settings(old[diff.cables_altered[place]], place), has):
-            yield Difference("change", "link", ends, changes)
-
-
-def _costs_from(source: str, link: Link) -> str:
-    """Returns `5`, or `5/7` if the way back differs. A way that is closed has `none`."""
-    costs = [link.cost, link.reverse_cost][:: 1 if link.source == source else -1]
-    return "/".join("none" if cost is None else number(cost) for cost in dict.fromkeys(costs))
-
-
-def _router_settings(router: Node) -> dict[str, str]:
-    return {"prefixes": _sorted(router.prefixes)} if router.prefixes else {}
-
-
-def _segment_settings(segment: Link | Lan) -> dict[str, str]:
-    found = {"subnet": _sorted(segment.subnets)} if segment.subnets else {}
-    return found | ({"mtu": str(segment.mtu)} if segment.mtu else {})
-
-
-def _sorted(prefixes: Iterable[object]) -> str:
-    return " ".join(sorted(map(str, prefixes)))
-
-
-def _listed(settings: Mapping[str, str]) -> tuple[str, ...]:
-    return tuple(f"{key} {value}" for key, value in settings.items())
-
-
-def _changes(old: Mapping[str, str], new: Mapping[str, str]) -> tuple[str, ...]:
-    both = ((key, old.get(key, "none"), new.get(key, "none")) for key in {**old, **new})
-    return tuple(f"{key} {before} → {after}" for key, before, after in both if before != after)
+def _objections_to_moving(plan: Plan, new: Topology, kept: Mapping[int, int]) -> Iterator[str]:
+    """A file may name the machine or the address that the plan has chosen, but no other."""
+    old = plan.topology
+    for node in new.all_nodes if plan.machines else ():
+        if node.machine is not None and old.has_node(node.name):
+            now = plan.machines[plan.nodes[old.id_of(node.name)].machine].name
+            if node.machine != now:
+                yield f"{quoted(node.name)} runs on {quoted(now)}, and cannot move; remove it first"
+    subnets = {lan.name: {*lan.subnets} for lan in old.lans}
+    members = ((lan, member) for lan in new.lans for member in lan.members)
+    for place, (lan, member) in enumerate(members, len(new.links)):
+        # If the LAN's subnet differs, that has been refused, and one message is enough.
+        if member.addresses and place in kept and subnets.get(lan.name) == {*lan.subnets}:
+            _, interface = plan.plugs[kept[place]][0]
+            if not {*member.addresses} <= {*interface.ips}:
+                yield (
+                    f"{quoted(member.name)} has {' and '.join(interface.ips)} on LAN "
+                    f"{quoted(lan.name)}, which cannot change; take it off the LAN first"
+                )

@@ -48,19 +48,11 @@ class Diff:
         return sorted(set(range(len(self.old.cable_numbers))) - {*self.cables_kept.values()})
 
     @cached_property
-    def cables_altered(self) -> dict[int, int]:
-        """Those of `cables_kept` that have other settings now."""
-        old, new = self.old.topology.cables, self.new.topology.cables
-        kept = () if old is new else self.cables_kept.items()
-        return {place: was for place, was in kept if new[place] != old[was]}
-
-    @cached_property
     def cables_reshaped(self) -> dict[int, int]:
-        """Those of `cables_altered` that have another bandwidth, delay or loss."""
+        """Those of `cables_kept` that have another bandwidth, delay or loss."""
         old, new, shape = self.old.topology.cables, self.new.topology.cables, attrgetter(*SHAPING)
-        return {
-            x: was for x, was in self.cables_altered.items() if shape(new[x]) != shape(old[was])
-        }
+        kept = () if old is new else self.cables_kept.items()
+        return {place: was for place, was in kept if shape(new[place]) != shape(old[was])}
 
     @property
     def needs_preparing(self) -> bool:

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from msgspec import UNSET, Struct, UnsetType
+from msgspec import UNSET, Struct, UnsetType, structs
 
 from roundtable.common.text import number
 from roundtable.topology.parts import Link
@@ -68,8 +68,8 @@ class Shape(Entry, frozen=True):
     @property
     def settings(self) -> dict[str, Any]:
         """The settings that change."""
-        given = {"bandwidth": self.bandwidth, "delay": self.delay, "loss": self.loss}
-        return {key: value for key, value in given.items() if value is not UNSET}
+        _, _, *settings = structs.asdict(self).items()
+        return {key: value for key, value in settings if value is not UNSET}
 
 
 class AddNode(Entry, frozen=True):

@@ -18,9 +18,10 @@ from roundtable.topology.changes import (
 )
 from roundtable.topology.findings import Findings, Part, Place, Places
 from roundtable.topology.model import Host, Link, Member, Node, Topology
+from roundtable.topology.parts import member_of
 from roundtable.topology.rules import vetted
 
-_ONE_COST = "a member of a LAN has one cost, which it pays to send; give only that"
+ONE_COST = "a member of a LAN has one cost, which it pays to send; give only that"
 
 
 def edited(topology: Topology, change: Edit | SetCost) -> Topology:
@@ -79,7 +80,7 @@ def _with_cost(topology: Topology, change: SetCost) -> Topology:
         if isinstance(cable, Link):
             return {"cost": cost_from[cable.source], "reverse_cost": cost_from[cable.target]}
         if change.reverse_cost is not None:
-            raise InputError(_ONE_COST)
+            raise InputError(ONE_COST)
         return {"cost": change.cost}
 
     return _with_settings(topology, a, b, costs)
@@ -109,16 +110,15 @@ def _with_link(topology: Topology, link: Link) -> Topology:
 
     name, lan_name = (a, b) if topology.has_lan(b) else (b, a)
     if link.reverse_cost != link.cost:
-        raise InputError("a link to a LAN cannot be one-way" if link.one_way else _ONE_COST)
+        raise InputError("a link to a LAN cannot be one-way" if link.one_way else ONE_COST)
     if link.subnets or link.mtu:
         raise InputError(f"a link to LAN {quoted(lan_name)} has the LAN's subnet and mtu")
-    member = Member(name, link.cost, (), link.bandwidth, link.delay, link.loss)
     lans = list(topology.lans)
     for index, lan in enumerate(lans):
         if lan.name == lan_name:
             if any(other.name == name for other in lan.members):
                 raise InputError(f"{quoted(name)} is on LAN {quoted(lan_name)} already")
-            lans[index] = replace(lan, members=(*lan.members, member))
+            lans[index] = replace(lan, members=(*lan.members, member_of(name, link)))
     return replace(topology, lans=tuple(lans))
 
 

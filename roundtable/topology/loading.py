@@ -14,12 +14,12 @@ from roundtable.topology.assembly import assemble
 from roundtable.topology.changes import Event
 from roundtable.topology.draft import Draft, Edge, tidy
 from roundtable.topology.findings import Findings, shown
+from roundtable.topology.formats.python_objects import validated
 from roundtable.topology.formats.registry import FORMATS, read
 from roundtable.topology.formats.source import Source, read_text
 from roundtable.topology.metric import recosted
 from roundtable.topology.model import Topology
 from roundtable.topology.quantities import own_context
-from roundtable.topology.validation import validated
 
 if TYPE_CHECKING:
     import networkx as nx

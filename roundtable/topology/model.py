@@ -15,6 +15,7 @@ from roundtable.topology.parts import Lan as Lan
 from roundtable.topology.parts import Link as Link
 from roundtable.topology.parts import Member as Member
 from roundtable.topology.parts import Node as Node
+from roundtable.topology.parts import cable_of
 
 COST_DECIMALS = 6
 MAX_COST = Decimal(10**12)
@@ -61,12 +62,7 @@ class Topology:
     @cached_property
     def cables(self) -> tuple[Link, ...]:
         """Everything that can go down: the links, and then a link from each member to its LAN."""
-        attachments = (
-            Link(m.name, lan.name, m.cost, None, False, m.bandwidth, m.delay, m.loss, (), lan.mtu)
-            for lan in self.lans
-            for m in lan.members
-        )
-        return (*self.links, *attachments)
+        return (*self.links, *(cable_of(x, lan) for lan in self.lans for x in lan.members))
 
     @cached_property
     def _ids(self) -> dict[str, int]:

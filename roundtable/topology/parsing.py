@@ -3,7 +3,8 @@
 import re
 import shlex
 from collections.abc import Sequence
-from ipaddress import IPv4Network, IPv6Network, ip_interface, ip_network
+from contextlib import suppress
+from ipaddress import IPv4Interface, IPv6Interface, ip_interface, ip_network
 
 from roundtable.common.errors import InputError
 from roundtable.common.prefix import Prefix
@@ -12,7 +13,7 @@ from roundtable.topology.findings import shown
 from roundtable.topology.limits import MAX_MTU, MIN_MTU
 from roundtable.topology.model import Command
 
-UNROUTABLE = {
+_UNROUTABLE = {
     ip_network(block): kind
     for kind, blocks in {
         "multicast": ("224.0.0.0/4", "ff00::/8"),
@@ -22,11 +23,8 @@ UNROUTABLE = {
     }.items()
     for block in blocks
 }
-
-
-_NOT_FOR_SUBNETS = {**UNROUTABLE, ip_network("240.0.0.0/4"): "reserved"}
+_NOT_FOR_SUBNETS = {**_UNROUTABLE, ip_network("240.0.0.0/4"): "reserved"}
 _EXAMPLES = "192.168.1.0/24 or 2001:db8:1::/64"
-
 
 _SHELL_OPERATOR = re.compile(r"&&?|\|[|&]?|;|<{1,3}|[\d&]?>>?(?:&\d|/\S+)?")
 # In a command's text, these can also be told from quoted arguments when they touch a word.
@@ -48,17 +46,20 @@ def parse_name(name: object) -> str:
     return name
 
 
-def parse_prefix(value: object) -> IPv4Network | IPv6Network:
-    text = str(value)
-    try:
-        # ipaddress accepts any text after a % as a zone, and would print it back into commands.
-        address = ip_interface("" if "%" in text else text)
-    except ValueError:
-        raise InputError(
-            f"{shown(text)} is not a prefix such as 192.0.2.0/24 or 2001:db8::/48"
-        ) from None
+def _interface(
+    text: str, expected: str, needs_length: bool = False
+) -> IPv4Interface | IPv6Interface:
+    # ipaddress accepts any text after a % as a zone, and would print it back into commands.
+    if "%" not in text and ("/" in text or not needs_length):
+        with suppress(ValueError):
+            return ip_interface(text)
+    raise InputError(f"{shown(text)} is not {expected}")
+
+
+def parse_prefix(value: object) -> Prefix:
+    address = _interface(text := str(value), "a prefix such as 192.0.2.0/24 or 2001:db8::/48")
     prefix = address.network
-    for block, kind in UNROUTABLE.items():
+    for block, kind in _UNROUTABLE.items():
         if prefix.network_address in block and prefix.prefixlen >= block.prefixlen:
             raise InputError(f"prefix {shown(text)} is {kind}, so it cannot be routed")
     if address.ip != prefix.network_address:
@@ -67,12 +68,7 @@ def parse_prefix(value: object) -> IPv4Network | IPv6Network:
 
 
 def parse_subnet(value: object) -> Prefix:
-    text = str(value)
-    try:
-        # ipaddress accepts any text after a % as a zone, and would print it back into commands.
-        address = ip_interface(text if "/" in text and "%" not in text else "")
-    except ValueError:
-        raise InputError(f"{shown(text)} is not a subnet such as {_EXAMPLES}") from None
+    address = _interface(text := str(value), f"a subnet such as {_EXAMPLES}", needs_length=True)
     subnet = address.network
     if not subnet.prefixlen:
         raise InputError(f"subnet {subnet} holds every address; choose one such as {_EXAMPLES}")
@@ -89,23 +85,18 @@ def parse_subnet(value: object) -> Prefix:
 
 def parse_address(value: object) -> str:
     """Returns an address in its usual spelling, with a prefix length only if it was given one."""
-    text = str(value)
-    try:
-        address = ip_interface("" if "%" in text else text)
-    except ValueError:
-        raise InputError(
-            f"{shown(text)} is not an address such as 192.168.1.10 or 2001:db8:1::10"
-        ) from None
+    address = _interface(text := str(value), "an address such as 192.168.1.10 or 2001:db8:1::10")
     return str(address if "/" in text else address.ip)
 
 
 def parse_mtu(value: object) -> int:
-    text = str(value)
-    if not re.fullmatch(r"[0-9]{4}", text) or not MIN_MTU <= int(text) <= MAX_MTU:
-        raise InputError(
-            f"mtu {shown(value)} is not a whole number from {MIN_MTU}, "
-            f"the least that IPv6 allows, to {MAX_MTU}"
-        )
+    return parse_whole("mtu", MIN_MTU, MAX_MTU, value, why=", the least that IPv6 allows,")
+
+
+def parse_whole(what: str, least: int, most: int, value: object, why: str = "") -> int:
+    is_whole = re.fullmatch("[0-9]+", text := str(value)) and len(text) <= len(str(most))
+    if not is_whole or not least <= int(text) <= most:
+        raise InputError(f"{what} {shown(text)} is not a whole number from {least}{why} to {most}")
     return int(text)
 
 
@@ -154,10 +145,3 @@ def refuse_bare_arguments(commands: Sequence[object], *, on_one_line: bool = Tru
             f"start takes a list of commands, so this would be {len(texts)} commands; "
             f"for one, write {shown(shlex.join(texts))}{apart}"
         )
-
-
-def parse_port(value: object) -> int:
-    text = str(value)
-    if not re.fullmatch(r"[0-9]{1,5}", text) or not 1 <= int(text) <= 65535:
-        raise InputError(f"port {shown(value)} is not a whole number from 1 to 65535")
-    return int(text)

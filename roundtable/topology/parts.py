@@ -1,8 +1,8 @@
 """The parts of a topology: routers, hosts, LANs with their members, and links."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from decimal import Decimal
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from roundtable.common.prefix import Prefix
 
@@ -93,3 +93,20 @@ class Link:
             object.__setattr__(self, "reverse_cost", None)
         elif self.reverse_cost is None:
             object.__setattr__(self, "reverse_cost", self.cost)
+
+
+_OF_EVERY_CABLE = {x.name for x in fields(Member)} & {x.name for x in fields(Link)}
+
+
+def cable_of(member: Member, lan: Lan) -> Link:
+    """Returns a member's attachment as a link from it to its LAN."""
+    return Link(member.name, lan.name, **_cable_settings(member), mtu=lan.mtu)
+
+
+def member_of(name: str, link: Link) -> Member:
+    """Returns the member that a link to a LAN stands for."""
+    return Member(name, **_cable_settings(link))
+
+
+def _cable_settings(cable: Link | Member) -> dict[str, Any]:
+    return {name: getattr(cable, name) for name in _OF_EVERY_CABLE}

@@ -1,4 +1,4 @@
-"""Parses numbers, flags, and the quantities that have units: bandwidth, delay, loss and time."""
+"""Parses and spells numbers, flags, and quantities with units: bandwidth, delay, loss and time."""
 
 import re
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ NUMBER = re.compile(
 )
 _WITH_UNIT = re.compile(rf"({NUMBER.pattern})\s*(\S*)")
 
-BITS_PER_SECOND = {"Tbit": 10**12, "Gbit": 10**9, "Mbit": 10**6, "kbit": 10**3, "bit": 1}
+_BITS_PER_SECOND = {"Tbit": 10**12, "Gbit": 10**9, "Mbit": 10**6, "kbit": 10**3, "bit": 1}
 _SECONDS = {"s": 0, "ms": -3, "us": -6, "\N{MICRO SIGN}s": -6, "\N{GREEK SMALL LETTER MU}s": -6}
 _SECONDS_IN = {"ms": Decimal("0.001"), "s": Decimal(1), "min": Decimal(60), "h": Decimal(3600)}
 # A capital B would mean bytes, so `Bps` and `B/s` do not match.
@@ -155,6 +155,22 @@ def parse_shaping(setting: str, value: object) -> float | None:
         parsed = SHAPING[setting](f"{value}{unit}" if unit else f"{value * 100}%")
         return parsed if setting == "bandwidth" else float(value)
     return None if str(value).strip().lower() == "none" else SHAPING[setting](value)
+
+
+def spell_shaping(setting: str, value: float | None) -> str:
+    """Writes a bandwidth, a delay or a loss with its unit."""
+    if value is None:
+        return "none"
+    if setting == "bandwidth":
+        bits = round(value)
+        unit = next(unit for unit, size in _BITS_PER_SECOND.items() if bits % size == 0)
+        return f"{bits // _BITS_PER_SECOND[unit]}{unit}"
+    return f"{spell_number(value, 3)}ms" if setting == "delay" else f"{spell_number(value, 2)}%"
+
+
+def spell_number(value: Decimal | float, shift: int = 0) -> str:
+    """Writes `value` times 10 to the power of `shift`, without an exponent."""
+    return f"{Decimal(str(value)).scaleb(shift, CONTEXT).normalize(CONTEXT):f}"
 
 
 def parse_time(value: object) -> float:

@@ -28,7 +28,7 @@ from roundtable.topology.changes import (
     SetNode,
 )
 from roundtable.topology.checks import Check, ExpectCommand, ExpectPath
-from roundtable.topology.editing import edited
+from roundtable.topology.editing import ONE_COST, edited
 from roundtable.topology.findings import Part, Places
 from roundtable.topology.model import (
     FIRST_IPV4,
@@ -287,6 +287,6 @@ def _objections_to_change(step: SetLink | SetCost, wiring: Wiring) -> Iterator[s
         yield f"no link joins {quoted(a)} and {quoted(b)}{hint}"
     elif isinstance(step, SetCost):
         if (a in wiring.lans or b in wiring.lans) and step.reverse_cost is not None:
-            yield "a member of a LAN has one cost, which it pays to send; give only that"
+            yield ONE_COST
         if min(step.cost, step.reverse_cost or 0) < 0 and (hosts := wiring.hosts.keys() & {a, b}):
             yield NEGATIVE_AT_HOST.format(quoted(min(hosts)))

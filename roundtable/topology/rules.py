@@ -30,7 +30,6 @@ def vetted(topology: Topology, places: Places) -> Topology:
     lans = (with_bare_addresses(lan, ("lans", i), places) for i, lan in enumerate(topology.lans))
     topology = replace(topology, lans=tuple(lans))
     vet_names(topology, places)
-    _vet_programs(topology, places)
     _vet_hosts(topology, places)
     lan_names = {lan.name for lan in topology.lans}
     for index, lan in enumerate(topology.lans):
@@ -61,15 +60,6 @@ def vet_names(topology: Topology, places: Places) -> None:
             else:
                 cause = f"{kind} {name} is listed twice, first {there}; keep one"
             places.mistake(here, cause)
-
-
-def _vet_programs(topology: Topology, places: Places) -> None:
-    n = len(topology.nodes)
-    for index, node in enumerate(topology.all_nodes):
-        if node.wait_for_port and not node.start:
-            part = ("nodes", index) if index < n else ("hosts", index - n)
-            cause = "wait_for_port needs start, the command that opens the port"
-            places.mistake((*part, "wait_for_port"), cause)
 
 
 def _vet_hosts(topology: Topology, places: Places) -> None:

@@ -8,8 +8,7 @@ import pytest
 import yaml
 from jsonschema import Draft7Validator
 
-from roundtable.topology import catalog, load, to_yaml
-from roundtable.topology.formats import yaml_checks, yaml_fields, yaml_topology
+from roundtable.topology import catalog, fields, load, steps, to_yaml
 
 DOCS = Path(__file__).parents[2] / "docs"
 SCHEMA = json.loads((DOCS / "topology.schema.json").read_bytes())
@@ -23,16 +22,16 @@ def fits(text):
 def test_the_schema_has_the_readers_keys():
     Draft7Validator.check_schema(SCHEMA)
     parts = SCHEMA["definitions"]
-    assert tuple(SCHEMA["properties"]) == yaml_topology.TOP_KEYS
-    assert tuple(parts["node"]["properties"]) == yaml_topology.NODE_KEYS
-    assert tuple(parts["link"]["anyOf"][1]["properties"]) == yaml_fields.LINK_KEYS
-    assert tuple(parts["host"]["properties"]) == yaml_topology.HOST_KEYS
-    assert tuple(parts["lan"]["anyOf"][1]["properties"]) == yaml_topology.LAN_KEYS
-    assert tuple(parts["member"]["properties"]) == yaml_topology.MEMBER_KEYS
+    assert tuple(SCHEMA["properties"]) == fields.TOPOLOGY.keys
+    assert tuple(parts["node"]["properties"]) == fields.ROUTER.keys
+    assert tuple(parts["link"]["anyOf"][1]["properties"]) == fields.LINK.keys
+    assert tuple(parts["host"]["properties"]) == fields.HOST.keys
+    assert tuple(parts["lan"]["anyOf"][1]["properties"]) == fields.LAN.keys
+    assert tuple(parts["member"]["properties"]) == fields.MEMBER.keys
     change_keys = {key for form in parts["change"]["anyOf"] for key in form["properties"]}
     check_keys = {key for form in parts["check"]["anyOf"] for key in form.get("properties", ())}
-    assert check_keys | change_keys == set(yaml_checks.KEYS)
-    assert change_keys | {"at"} == set(yaml_checks.EVENT_KEYS)
+    assert check_keys | change_keys == set(steps.CHECK_KEYS)
+    assert change_keys | {"at"} == set(steps.EVENT_KEYS)
 
 
 @pytest.mark.parametrize(

@@ -4,31 +4,15 @@
 keys, and forget the lines. So the tree is built from PyYAML's events instead.
 """
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import yaml
 
 from roundtable.topology import limits
 from roundtable.topology.findings import Findings, shown
+from roundtable.topology.yaml_values import Value
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-
-
-@dataclass(slots=True)
-class Value:
-    """A scalar, a list or a map in a YAML document, with the line on which it starts."""
-
-    line: int
-    content: "str | list[Value] | dict[str, Value]"
-    plain: bool = False
-    """Whether it is a scalar written without quotes."""
-    key_line: int = 0
-    """The line of its key, if it is a value in a map."""
-
-    @property
-    def is_null(self) -> bool:
-        return self.plain and self.content in ("", "~", "null", "Null", "NULL")
 
 
 def parse(text: str, findings: Findings) -> Value:
@@ -139,31 +123,3 @@ class _Composer:
                     merged.setdefault(key, inherited)
             else:
                 self._findings.mistake(part.line, "<< takes a map, or a list of maps")
-
-
-def as_text(value: Value, what: str, findings: Findings) -> str | None:
-    if isinstance(value.content, str):
-        return value.content
-    findings.mistake(value.line, f"{what} must be a single value, not a list or a map")
-    return None
-
-
-def as_list(value: Value | None, what: str, findings: Findings) -> list[Value]:
-    if value is None or value.is_null:
-        return []
-    if isinstance(value.content, list):
-        return value.content
-    findings.mistake(value.line, f"{what} must be a list")
-    return []
-
-
-def as_map(value: Value, what: str, keys: Collection[str], findings: Findings) -> dict[str, Value]:
-    """Returns the map's entries whose keys are among `keys`. Any other is recorded as a mistake."""
-    if not isinstance(value.content, dict):
-        if not value.is_null:
-            findings.mistake(value.line, f"{what} must be a map with keys from {', '.join(keys)}")
-        return {}
-    for key, entry in value.content.items():
-        if key not in keys:
-            findings.unknown(entry.key_line, "key", key, keys)
-    return {key: entry for key, entry in value.content.items() if key in keys}

@@ -1,0 +1,227 @@
+"""Declares how each check and change is written under `checks` and `events`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from roundtable.common.errors import InputError
+from roundtable.topology import changes, checks, forms
+from roundtable.topology.changes import Change, Event
+from roundtable.topology.checks import Check
+from roundtable.topology.costs import parse_distance
+from roundtable.topology.fields import (
+    ENDS,
+    LINK,
+    SHAPING_FIELDS,
+    Field,
+    Record,
+    link_settings,
+    make_link,
+    write_link,
+)
+from roundtable.topology.findings import Findings, Part, Place, Places
+from roundtable.topology.forms import Form, words_in, write_words
+from roundtable.topology.model import Link
+from roundtable.topology.parsing import parse_command, parse_name
+from roundtable.topology.quantities import parse_shaping, parse_time, spell_number
+from roundtable.topology.yaml_values import Value, as_map, write_list
+
+
+class Step(Record):
+    """One kind of check or change. Fields that share a key are written as a list under it."""
+
+    def __init__(
+        self,
+        kind: Callable[..., Check],
+        example: str,
+        *fields: Field,
+        implied: Mapping[str, Any] = {},
+        needs_an_option: bool = False,
+    ) -> None:
+        """`implied` has the attributes that the key itself gives, as `link_up` gives `up`."""
+        super().__init__(kind, *fields)
+        self.example, self.implied, self.needs_an_option = example, implied, needs_an_option
+        self.rows = {key: [field for field in fields if field.key == key] for key in self.keys}
+        self.required = {field.attribute for field in fields} - self.defaults.keys()
+
+    def build(self, entries: Mapping[str, Value], noun: str, places: Places) -> Check | None:
+        """Raises InputError, or else returns None if a form has recorded the mistake."""
+        if (found := self._paired(entries)) is None:
+            raise InputError(f"write this {noun} as {self.example}")
+        values = {field.attribute: field.form.read(value, (), places) for field, value in found}
+        is_whole = all(values[attribute] is not None for attribute in self.required)
+        return self.kind(**values, **self.implied) if is_whole else None
+
+    def _paired(self, entries: Mapping[str, Value]) -> list[tuple[Field, Value]] | None:
+        """Pairs each value with its field. Returns None if the entries have another shape."""
+        found: list[tuple[Field, Value]] = []
+        for key, value in entries.items():
+            row = self.rows.get(key, [])
+            items = value.content if len(row) > 1 and isinstance(value.content, list) else [value]
+            if len(items) > len(row):
+                return None
+            found += zip(row, items, strict=False)
+        given = {field.attribute for field, _ in found}
+        is_enough = given > self.required if self.needs_an_option else given >= self.required
+        return found if is_enough and all(field.form.fits(x) for field, x in found) else None
+
+    def describes(self, check: Check) -> bool:
+        implied = self.implied.items()
+        return type(check) is self.kind and all(getattr(check, k) == value for k, value in implied)
+
+    def write(self, item: object) -> dict[str, str]:
+        texts: dict[str, list[str]] = {}
+        for field, value in self.given(item):
+            texts.setdefault(field.key, []).append(field.form.write(value))
+        return {key: write_list(x) if len(x) > 1 else x[0] for key, x in texts.items()}
+
+
+class _Command(Form):
+    """Text, or a list of arguments."""
+
+    def fits(self, value: Value) -> bool:
+        return words_in(value) is not None
+
+    def read(self, value: Value, part: Part, places: Places) -> Any:
+        return places.findings.attempt(value.line, self.parse, words_in(value))
+
+
+class _Path(_Command):
+    """A list of two or more names."""
+
+    def fits(self, value: Value) -> bool:
+        return isinstance(names := words_in(value), list) and len(names) > 1
+
+
+class _NewLink(Form):
+    """A link, written as under `links`. It says itself what is wrong with its shape."""
+
+    def fits(self, value: Value) -> bool:
+        return True
+
+    def read(self, value: Value, part: Part, places: Places) -> Link | None:
+        values = LINK.read(link_settings(value, places.findings), part, places)
+        return make_link(values, value.line, places.findings)
+
+    def vet(self, given: Any, place: Place, findings: Findings) -> Link:
+        return Link(**LINK.vet(given, place, findings))
+
+
+def _ends(key: str) -> list[Field]:
+    return [replace(end, key=key) for end in ENDS]
+
+
+def _node(key: str) -> Field:
+    return Field(key, forms.NAME, attribute="node")
+
+
+def _or_none(field: Field) -> Field:
+    """Returns a field of shaping that may also be `none`, which removes the setting."""
+    schema = {"anyOf": [field.form.schema, {"const": "none"}]}
+    parse = partial(parse_shaping, field.key)
+    return replace(field, form=Form(field.key, parse, schema, field.form.spell))
+
+
+_PATH = _Path(
+    "a path",
+    lambda names: tuple(map(parse_name, names)),
+    {"type": "array", "items": forms.NAME.schema, "minItems": 2},
+    write_words,
+)
+_DISTANCE = Form("distance", parse_distance, forms.NUMBER_SCHEMA, spell_number)
+_COMMAND = _Command("a command", parse_command, forms.COMMAND_SCHEMA, write_words)
+_LINK = _NewLink("a link", str, {"$ref": "#/definitions/link"}, write_link)
+_UP, _DOWN = {"up": True}, {"up": False}
+
+EXPECTATIONS = {
+    "path": Step(checks.ExpectPath, "{path: [a, b, c]}", Field("path", _PATH, attribute="nodes")),
+    "distance": Step(
+        checks.ExpectDistance, "{from: a, to: c, distance: 6}", *ENDS, Field("distance", _DISTANCE)
+    ),
+    "ping": Step(checks.ExpectPing, "{ping: [a, b]}", *_ends("ping")),
+    "unreachable": Step(checks.ExpectUnreachable, "{unreachable: [a, b]}", *_ends("unreachable")),
+    "run": Step(
+        checks.ExpectCommand,
+        "{node: a, run: COMMAND}, with status and output if wanted",
+        _node("node"),
+        Field("run", _COMMAND, attribute="command"),
+        Field("status", forms.whole_number("status", 0, 255), is_always_written=True),
+        Field("output", Form("output", str, {"type": forms.SCALARS})),
+    ),
+}
+CHANGES = {
+    "link_down": Step(changes.SetLink, "{link_down: [a, b]}", *_ends("link_down"), implied=_DOWN),
+    "link_up": Step(changes.SetLink, "{link_up: [a, b]}", *_ends("link_up"), implied=_UP),
+    "cost": Step(
+        changes.SetCost,
+        "{cost: [a, b, 5]} or {cost: [a, b, 5, 7]}",
+        *_ends("cost"),
+        Field("cost", forms.COST),
+        Field("cost", forms.COST, attribute="reverse_cost"),
+    ),
+    "node_down": Step(changes.SetNode, "{node_down: a}", _node("node_down"), implied=_DOWN),
+    "node_up": Step(changes.SetNode, "{node_up: a}", _node("node_up"), implied=_UP),
+    "link_add": Step(
+        changes.AddLink,
+        "{link_add: [a, b, 5]}, or with any other entry of links in place of the list",
+        Field("link_add", _LINK, attribute="link"),
+    ),
+    "link_remove": Step(changes.RemoveLink, "{link_remove: [a, b]}", *_ends("link_remove")),
+    "node_add": Step(
+        changes.AddNode,
+        "{node_add: a}, or {node_add: a, host: true}",
+        _node("node_add"),
+        Field("host", forms.FLAG, attribute="is_host"),
+    ),
+    "node_remove": Step(changes.RemoveNode, "{node_remove: a}", _node("node_remove")),
+    "shape": Step(
+        changes.Shape,
+        "{shape: [a, b], bandwidth: 10Mbit, delay: 5ms, loss: none}, with any of the three",
+        *_ends("shape"),
+        *map(_or_none, SHAPING_FIELDS),
+        needs_an_option=True,
+    ),
+}
+STEPS = EXPECTATIONS | CHANGES
+CHECK_KEYS = tuple(dict.fromkeys(key for step in STEPS.values() for key in step.keys))
+EVENT_KEYS = ("at", *dict.fromkeys(key for step in CHANGES.values() for key in step.keys))
+
+
+def read_check(value: Value, places: Places) -> Check | None:
+    """Returns the check that `value` describes. Raises InputError, or records the mistake."""
+    if (entries := _entries(value, "a check", "{ping: [a, b]}", CHECK_KEYS, places)) is None:
+        return None
+    return _step_for(entries, "a check", STEPS).build(entries, "check", places)
+
+
+def read_event(value: Value, places: Places) -> Event | None:
+    """Returns the event that `value` describes. Raises InputError, or records the mistake."""
+    entries = _entries(value, "an event", "{at: 2s, link_down: [a, b]}", EVENT_KEYS, places)
+    if entries is None:
+        return None
+    if (time := entries.pop("at", None)) is None or not isinstance(time.content, str):
+        raise InputError("an event needs a time, such as at: 2s")
+    change = _step_for(entries, "an event", CHANGES).build(entries, "event", places)
+    return Event(parse_time(time.content), change) if isinstance(change, Change) else None
+
+
+def _entries(
+    value: Value, what: str, example: str, keys: tuple[str, ...], places: Places
+) -> dict[str, Value] | None:
+    if not isinstance(value.content, dict):
+        raise InputError(f"{what} must be a map such as {example}")
+    entries = as_map(value, what, keys, places.findings)
+    # as_map has reported any unknown key, and one message is enough.
+    return entries if len(entries) == len(value.content) else None
+
+
+def _step_for(entries: Mapping[str, Value], what: str, choice: Mapping[str, Step]) -> Step:
+    if len(keys := entries.keys() & choice.keys()) != 1:
+        hint = f"; write a new link as {choice['link_add'].example}" if "link_add" in keys else ""
+        raise InputError(f"{what} needs exactly one of {', '.join(choice)}{hint}")
+    return choice[keys.pop()]
+
+
+def step_of(check: Check) -> Step:
+    return next(step for step in STEPS.values() if step.describes(check))
