@@ -50,7 +50,7 @@ class World:
         self.begun = set()
         self.epoch, self.routed_for, self.revision, self.held_for = 1, None, 0, 0
         """`routed_for` is the network that the last epoch saw, and None until it has ended."""
-        self.has_cable_events = False
+        self.has_cable_events = self.must_hosts_move = False
         self.agent_is_stopped = self.is_tampered_with = False
         self.error_of_epoch = None
         self.jobs, self.replies, self.made = [], {}, []
@@ -161,6 +161,7 @@ class World:
                     {*plan.topology.all_names},
                     {*plan.cable_numbers},
                 )
+                self.must_hosts_move &= not job.moves_hosts
                 return ev.Looked(job, plan.with_dead_cables(self._dead(plan)))
             case ev.JudgeRouters(plan, revision):
                 return ev.Judged(job, self._judge(plan, revision))
@@ -179,7 +180,7 @@ class World:
             case ev.WatchEpochs():
                 return ev.EpochEnded(job, self.epoch)
             case ev.WatchCables():
-                self.has_cable_events = False
+                self.has_cable_events, self.must_hosts_move = False, True
         if fails:
             raise error
         return ev.Done(job)
@@ -281,6 +282,7 @@ def test_any_story_ends_with_the_last_plan_built_its_programs_started_once_and_a
         assert has_meddler or world._dead(plan) == last.dead
         servers = [host.name for host in plan.topology.hosts if host.start]
         assert [world.starts[name] for name in servers] == [1] * len(servers)
+        assert not world.must_hosts_move
         assert all(request in world.replies for request in requests)
         # The lab has come to this by itself, before any query could prompt it.
         assert world.reconciler.status[:2] == ("verified", [])
@@ -390,3 +392,15 @@ def test_a_workers_unforeseen_error_is_logged_and_reaches_whoever_waits(caplog):
     world.post(ev.Failed(look, OSError("too many files")))
     assert str(world.replies[request]) == "OSError: too many files"
     assert "Look failed" in caplog.text
+
+
+def test_a_bad_verdict_is_reached_again_after_a_flap_and_a_good_one_is_not():
+    world = World(with_servers("web")).settle()
+    verdicts, world.has_cable_events = world.status.verdicts, True
+    assert world.settle().status.verdicts == verdicts
+    world.is_tampered_with = True
+    world.answer(ev.VerifyRequest())
+    world.is_tampered_with = False
+    assert world.settle().status.state == "failed"
+    world.has_cable_events = True
+    assert world.settle().status.state == "verified"
