@@ -6,7 +6,6 @@ somebody asks for it, or when it is wrong.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import chain, count
 from weakref import WeakValueDictionary
 
@@ -73,11 +72,11 @@ class Judge:
         self, verdict: Verdict, finds_additions: bool, is_needed: Callable[[], bool]
     ) -> Verdict:
         """Once it is not needed, it stops, and the verdict means nothing."""
-        record, plan = replace(verdict.record), verdict.record.routes.plan
+        record, plan = verdict.record, verdict.record.routes.plan
         if record.verified:
             prober = Prober(record.routes, self._workers, is_needed)
             gateways, seed = Gateways(plan, verdict.reaches), self._settings.seed
             record.probes, record.problems = prober.probe(verdict.samples, gateways, seed)
         if finds_additions:
             record.problems += self._workers.ask(0, work.FindAdditions(plan))
-        return verdict._replace(record=record)
+        return verdict
