@@ -4,9 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from typing import Any
 
-from roundtable.adoption.addresses import (
-    settle_addresses,
-)
+from roundtable.adoption.addresses import settle_addresses
 from roundtable.adoption.kernel import has_carrier_now
 from roundtable.adoption.model import Role
 from roundtable.adoption.node_setup import needs_checksums, prepare

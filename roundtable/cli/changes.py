@@ -9,12 +9,7 @@ import click
 
 import roundtable
 from roundtable.cli.console import exit_unless, progress, say, say_json, say_table, warn
-from roundtable.cli.options import (
-    file_options,
-    lab_option,
-    printing_options,
-    read,
-)
+from roundtable.cli.options import file_options, lab_option, printing_options, read
 from roundtable.cli.summary import conclude
 from roundtable.common.text import count
 

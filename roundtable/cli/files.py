@@ -7,11 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from roundtable.cli.console import say, say_json, show_error
-from roundtable.cli.options import (
-    file_options,
-    json_option,
-    read,
-)
+from roundtable.cli.options import file_options, json_option, read
 from roundtable.common.errors import InputError
 from roundtable.common.text import count, number, printable, quoted, size_in_words, suggestion
 

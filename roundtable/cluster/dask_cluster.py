@@ -17,7 +17,7 @@ try:
     from distributed import Client
     from distributed.comm.addressing import get_address_host
 
-    from roundtable.cluster.ssh import SshCluster
+    from roundtable.cluster.ssh import DaskOverSsh
 except ImportError as error:
     advice = "run: pip install '.[cluster]' in Roundtable's checkout"
     raise LabError(f"several machines need {error.name}; {advice}") from None
@@ -40,7 +40,7 @@ class DaskCluster:
         self.lease = lease_seconds()
         self.machines: dict[str, list[str]] = {}
         """The addresses of each machine's Dask workers, by the machine's name."""
-        self._ssh: SshCluster | None = None
+        self._ssh: DaskOverSsh | None = None
         self.client: Any = None
         """The asynchronous client, for coroutines that are given to `await_result`."""
         self._loss: Future[str] = Future()
@@ -54,7 +54,7 @@ class DaskCluster:
         threading.Thread(target=self._loop.run_forever, daemon=True).start()
 
     def connect(self, machines: Sequence[str], scheduler: str | None, bytes_each: int = 0) -> None:
-        """Starts Dask on the machines, with an `SshCluster`, or else connects to the scheduler."""
+        """Starts Dask on the machines, as `DaskOverSsh` says, or else connects to the scheduler."""
         self.await_result(self._connect(machines, scheduler, bytes_each))
 
     def call(
@@ -116,7 +116,7 @@ class DaskCluster:
         security = None
         if machines:
             self._scheduler += f" on machine {quoted(machines[0])}"
-            self._ssh = SshCluster(machines, self.lease, bytes_each)
+            self._ssh = DaskOverSsh(machines, self.lease, bytes_each)
             scheduler, security = await self._ssh.start(), self._ssh.certificate.security()
         else:
             self._scheduler += f" at {scheduler}"

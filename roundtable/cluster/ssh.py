@@ -30,6 +30,8 @@ from roundtable.common.text import printable, quoted
 from roundtable.launching import registry
 from roundtable.messages.codec import decode, encode
 
+logger = logging.getLogger(__name__)
+
 _FIND_AND_RUN = """
 for program in "$(command -v roundtable-dask)" "$1/roundtable-dask"
     ~/.local/bin/roundtable-dask ~/.venvs/roundtable/bin/roundtable-dask; do
@@ -41,8 +43,6 @@ set -- $SSH_CONNECTION;
 exec $sudo "$program" "$3"
 """.replace("\n", " ")
 """The third word of SSH_CONNECTION is the address at which the machine was reached."""
-logger = logging.getLogger(__name__)
-
 _OVERRIDES = {
     "batchmode": "yes",
     "stricthostkeychecking": "yes",
@@ -204,7 +204,7 @@ class _DaskProcess(ProcessInterface):
         return address
 
 
-class SshCluster:
+class DaskOverSsh:
     """The Dask processes that one lab or one sweep has started. The first machine schedules."""
 
     def __init__(self, machines: Sequence[str], lease: float, bytes_each: int) -> None:
