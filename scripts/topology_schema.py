@@ -78,7 +78,7 @@ def _object(record: Record, description: str, **parts: Schema) -> Schema:
 
 
 def _step(step: Step) -> Schema:
-    found = _object(step, " ".join(str(step.kind.__doc__).split()))
+    found = _object(step, str(step.kind.__doc__).splitlines()[0])
     found["properties"] |= {key: _row(step, row) for key, row in step.rows.items() if len(row) > 1}
     required = [key for key, row in step.rows.items() if row[0].attribute in step.required]
     if step.needs_an_option:

@@ -7,7 +7,7 @@ from roundtable.common.errors import InputError
 from roundtable.common.prefix import Prefix
 from roundtable.common.text import quoted
 from roundtable.plan.model import Plan
-from roundtable.topology.model import FIRST_IPV4, FIRST_IPV6
+from roundtable.topology.model import FIRST_IPV4, FIRST_IPV6, holds_a_loopback
 from router_agent.protocol.prefixes import MAX_PREFIXES
 
 POOL = IPv4Network("172.16.0.0/12")
@@ -129,8 +129,7 @@ def refuse_clashes(plan: Plan) -> None:
 
 def _with_loopbacks(plan: Plan, chosen: set[Prefix]) -> Iterator[str]:
     for subnet in chosen:
-        first = int(FIRST_IPV4 if subnet.version == 4 else FIRST_IPV6)
-        if int(subnet[0]) - first <= plan.agent_ids[-1] and int(subnet[-1]) >= first:
+        if holds_a_loopback(subnet, plan.agent_ids[-1] + 1):
             yield f"subnet {subnet} overlaps the routers' loopback addresses"
 
 

@@ -57,6 +57,7 @@ _LIKENESSES: tuple[Callable[[Link], Hashable], ...] = (
         frozenset([(x.source, x.cost), (x.target, x.reverse_cost)]),
     ),
     lambda x: _alike(x, Apply.REFUSES),
+    lambda x: None,
 )
 """Parallel links are paired by the first of these that they share, and otherwise in order."""
 
@@ -67,7 +68,10 @@ def match_cables(old: Topology, new: Topology) -> dict[int, int]:
     before = _places_by_ends(old)
     for ends, places in _places_by_ends(new).items():
         free = before.get(ends, [])
-        for likeness in _LIKENESSES if free and len(free) + len(places) > 2 else ():
+        if len(free) == len(places) == 1:  # For speed: few links are parallel.
+            kept[places[0]] = free[0]
+            continue
+        for likeness in _LIKENESSES if free else ():
             unmatched = defaultdict(list)
             for was in reversed(free):
                 unmatched[likeness(old.cables[was])].append(was)
@@ -76,7 +80,6 @@ def match_cables(old: Topology, new: Topology) -> dict[int, int]:
                     kept[place] = candidates.pop()
             places = [place for place in places if place not in kept]
             free = sorted(was for rest in unmatched.values() for was in rest)
-        kept.update(zip(places, free, strict=False))
     return kept
 
 
@@ -99,7 +102,7 @@ class _Pair(NamedTuple):
 
     def changes(self, apply: Apply) -> dict[str, str]:
         """Returns `1 → 5` for each key whose setting differs."""
-        if self.old is None or self.new is None or self.old == self.new:
+        if self.old is None or self.new is None:
             return {}
         old = self.record.show(self.old, apply, self.is_turned)
         new = self.record.show(self.new, apply)
@@ -108,11 +111,15 @@ class _Pair(NamedTuple):
 
 
 def _pairs(old: Topology, new: Topology, kept: Mapping[int, int]) -> Iterator[_Pair]:
-    """Yields the topology itself, its nodes and LANs, and its cables. Removed ones come first."""
+    """Yields the topology itself, and then the nodes, LANs and cables that are not the same.
+
+    Of each of those, the removed ones come first.
+    """
     yield _Pair(TOPOLOGY, (new.name,), old, new)
     before, now = _named(old), _named(new)
     for key in [*(key for key in before if key not in now), *now]:
-        yield _Pair(key[0], key[1:], before.get(key), now.get(key))
+        if not _is_same(before.get(key), now.get(key)):
+            yield _Pair(key[0], key[1:], before.get(key), now.get(key))
     old_cables, staying = _cables(old), set(kept.values())
     for place, (record, ends, cable) in enumerate(old_cables):
         if place not in staying:
@@ -121,8 +128,12 @@ def _pairs(old: Topology, new: Topology, kept: Mapping[int, int]) -> Iterator[_P
         if place not in kept:
             yield _Pair(record, ends, None, cable)
         # A link becomes a member only if one of its ends becomes a LAN, and that is refused.
-        elif (was := old_cables[kept[place]])[0] is record:
+        elif (was := old_cables[kept[place]])[0] is record and not _is_same(was[2], cable):
             yield _Pair(record, ends, was[2], cable, is_turned=was[1] != ends)
+
+
+def _is_same(old: object, new: object) -> bool:
+    return old is new or old == new  # The first is for speed: an edit keeps most objects.
 
 
 def _named(topology: Topology) -> dict[tuple[Record, str], Node | Host | Lan]:
@@ -158,11 +169,13 @@ def differences(diff: Diff) -> list[Difference]:
 
 def objections(plan: Plan, new: Topology, kept: Mapping[int, int]) -> Iterator[str]:
     """Names each difference that cannot be made without losing an address or a process."""
-    kinds = {name: _KINDS[record] for record, name in _named(plan.topology)}
-    for record, name in _named(new):
-        if (was := kinds.get(name, kind := _KINDS[record])) != kind:
-            yield f"{quoted(name)} is a {was}, and cannot become a {kind}; remove it first"
+    removed: dict[str, str] = {}
     for pair in _pairs(plan.topology, new, kept):
+        name, kind = pair.names[0], _KINDS.get(pair.record)
+        if kind and pair.new is None:
+            removed[name] = kind
+        elif kind and (was := removed.get(name)):
+            yield f"{quoted(name)} is a {was}, and cannot become a {kind}; remove it first"
         for key in (refused := pair.changes(Apply.REFUSES)):
             yield f"the {key} of " + _REFUSALS[pair.record].format(*map(quoted, pair.names))
         if pair.is_turned and pair.new.subnets and not refused:

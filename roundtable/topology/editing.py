@@ -17,8 +17,8 @@ from roundtable.topology.changes import (
     Shape,
 )
 from roundtable.topology.findings import Findings, Part, Place, Places
-from roundtable.topology.model import Host, Link, Member, Node, Topology
-from roundtable.topology.parts import member_of
+from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
+from roundtable.topology.parts import cable_of, member_of
 from roundtable.topology.rules import vetted
 
 ONE_COST = "a member of a LAN has one cost, which it pays to send; give only that"
@@ -111,14 +111,18 @@ def _with_link(topology: Topology, link: Link) -> Topology:
     name, lan_name = (a, b) if topology.has_lan(b) else (b, a)
     if link.reverse_cost != link.cost:
         raise InputError("a link to a LAN cannot be one-way" if link.one_way else ONE_COST)
-    if link.subnets or link.mtu:
-        raise InputError(f"a link to LAN {quoted(lan_name)} has the LAN's subnet and mtu")
+    member = member_of(name, link)
+    if cable_of(member, Lan(lan_name, ())) != replace(link, source=name, target=lan_name):
+        raise InputError(
+            f"a link to LAN {quoted(lan_name)} has the LAN's subnet and mtu; "
+            "give only the settings that a member takes"
+        )
     lans = list(topology.lans)
     for index, lan in enumerate(lans):
         if lan.name == lan_name:
             if any(other.name == name for other in lan.members):
                 raise InputError(f"{quoted(name)} is on LAN {quoted(lan_name)} already")
-            lans[index] = replace(lan, members=(*lan.members, member_of(name, link)))
+            lans[index] = replace(lan, members=(*lan.members, member))
     return replace(topology, lans=tuple(lans))
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from ipaddress import IPv4Address, IPv6Address
 
 from roundtable.common.errors import InputError
+from roundtable.common.prefix import Prefix
 from roundtable.common.text import quoted, suggestion
 from roundtable.topology.changes import Event
 from roundtable.topology.checks import Check
@@ -23,6 +24,12 @@ MAX_COST = Decimal(10**12)
 FIRST_IPV4 = IPv4Address("10.0.0.1")
 FIRST_IPV6 = IPv6Address("fd00::1")
 """The loopback addresses of router 0. Router i has these plus i, so no subnet may hold them."""
+
+
+def holds_a_loopback(subnet: Prefix, routers: int) -> bool:
+    """Whether a subnet holds the loopback address of any of the first so many routers."""
+    first = int(FIRST_IPV4 if subnet.version == 4 else FIRST_IPV6)
+    return max(int(subnet[0]), first) <= min(int(subnet[-1]), first + routers - 1)
 
 
 @dataclass(frozen=True)

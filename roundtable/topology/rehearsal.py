@@ -39,6 +39,7 @@ from roundtable.topology.model import (
     Member,
     Node,
     Topology,
+    holds_a_loopback,
 )
 from roundtable.topology.rules import NEGATIVE_AT_HOST, room_in
 
@@ -53,7 +54,6 @@ class Wiring:
         self._cables: dict[str, dict[str, list[Link]]] = defaultdict(dict)
         """For each node or LAN, the cables to each neighbour. Both ends share one list."""
         self._cable_count = 0
-        self._arcs: set[tuple[str, str]] = set()
         self._lans_of: dict[str, set[str]] = defaultdict(set)
         self._subnets = _Blocks(x for lan in topology.lans for x in lan.subnets)
         self._prefixes = _Blocks(x for node in topology.nodes for x in node.prefixes)
@@ -66,7 +66,8 @@ class Wiring:
 
     def leads(self, a: str, b: str) -> bool:
         """Whether a link or a LAN carries packets from one node to another."""
-        return (a, b) in self._arcs or bool(self.shared_lans(a, b))
+        ways = (x.source == a or not x.one_way for x in self._cables[a].get(b, ()))
+        return any(ways) or bool(self.shared_lans(a, b))
 
     def shared_lans(self, a: str, b: str) -> set[str]:
         return self._lans_of[a] & self._lans_of[b] if a != b else set()
@@ -115,7 +116,7 @@ class Wiring:
                 return False
         return (
             self._cable_count < limits.LINKS
-            and not _Blocks(link.subnets).overlap_loopbacks(len(self.routers))
+            and not any(holds_a_loopback(subnet, len(self.routers)) for subnet in link.subnets)
             and not any(self._subnets.overlap(*_span(subnet)) for subnet in link.subnets)
             and not any(map(self._prefixes.lie_in, link.subnets))
         )
@@ -152,7 +153,6 @@ class Wiring:
         self._cables[a][b].append(cable)
         self._cable_count += 1
         self._subnets.add(cable.subnets)
-        self._arcs.update([(a, b)] if cable.one_way else [(a, b), (b, a)])
         for node, other in (a, b), (b, a):
             if other in self.lans:
                 self._lans_of[node].add(other)
@@ -164,7 +164,6 @@ class Wiring:
             self._subnets.remove(cable.subnets)
         for end, other in (a, b), (b, a):
             del self._cables[end][other]
-            self._arcs.discard((end, other))
             self._lans_of[end].discard(other)
             if end in self.lans and not self._cables[end]:
                 self._subnets.remove(self.lans.pop(end).subnets)

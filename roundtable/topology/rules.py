@@ -13,7 +13,7 @@ from roundtable.common.prefix import Prefix
 from roundtable.common.text import count, quoted
 from roundtable.topology import limits
 from roundtable.topology.findings import Findings, Part, Place, Places, shown
-from roundtable.topology.model import FIRST_IPV4, FIRST_IPV6, Lan, Link, Topology
+from roundtable.topology.model import FIRST_IPV4, FIRST_IPV6, Lan, Link, Topology, holds_a_loopback
 from roundtable.topology.parsing import parse_subnet
 
 NEGATIVE_AT_HOST = "a cost at host {} cannot be negative; give 0 or more"
@@ -27,14 +27,14 @@ def vetted(topology: Topology, places: Places) -> Topology:
     findings = places.findings
     members = sum(len(lan.members) for lan in topology.lans)
     findings.check_size(None, len(topology.all_nodes), len(topology.links) + members)
-    lans = (with_bare_addresses(lan, ("lans", i), places) for i, lan in enumerate(topology.lans))
+    lans = (_with_bare_addresses(lan, ("lans", i), places) for i, lan in enumerate(topology.lans))
     topology = replace(topology, lans=tuple(lans))
     vet_names(topology, places)
     _vet_hosts(topology, places)
     lan_names = {lan.name for lan in topology.lans}
     for index, lan in enumerate(topology.lans):
         _vet_lan(lan, ("lans", index), lan_names, places)
-    vet_addresses(topology, places)
+    _vet_addresses(topology, places)
     loops = [(i, link) for i, link in enumerate(topology.links) if link.source == link.target]
     without_self_loops(((places.of(("links", i)), link) for i, link in loops), findings)
     links = tuple(link for link in topology.links if link.source != link.target)
@@ -140,7 +140,7 @@ class _Chosen(NamedTuple):
     members: int
 
 
-def with_bare_addresses(lan: Lan, part: Part, places: Places) -> Lan:
+def _with_bare_addresses(lan: Lan, part: Part, places: Places) -> Lan:
     """Takes the prefix lengths off a LAN's addresses, and gives it the subnets that they imply."""
     subnets, members = list(lan.subnets), []
     for m, member in enumerate(lan.members):
@@ -165,7 +165,7 @@ def with_bare_addresses(lan: Lan, part: Part, places: Places) -> Lan:
     return replace(lan, members=tuple(members), subnets=tuple(subnets))
 
 
-def vet_addresses(topology: Topology, places: Places) -> None:
+def _vet_addresses(topology: Topology, places: Places) -> None:
     """Records a mistake for each subnet, address or announced prefix that cannot work."""
     chosen = list(_chosen_subnets(topology, places))
     for each in chosen:
@@ -217,19 +217,16 @@ def room_in(subnet: Prefix) -> int:
 
 
 def _vet_loopbacks(chosen: Sequence[_Chosen], routers: int, places: Places) -> None:
-    def holds_one(subnet: Prefix) -> bool:
-        first = int(FIRST_IPV4 if subnet.version == 4 else FIRST_IPV6)
-        return max(int(subnet[0]), first) <= min(int(subnet[-1]), first + routers - 1)
-
     for subnet, part, _, _ in chosen:
-        if not holds_one(subnet):
+        if not holds_a_loopback(subnet, routers):
             continue
         first = FIRST_IPV4 if subnet.version == 4 else FIRST_IPV6
         form, shortest = ("10.{}.0.0", 16) if subnet.version == 4 else ("fd00:{}::", 32)
         length = max(subnet.prefixlen, shortest)
         others = (ip_network((form.format(number), length)) for number in range(1, 256))
         taken = [each.subnet for each in chosen if each.subnet != subnet]
-        free = (x for x in others if not holds_one(x) and not any(map(x.overlaps, taken)))
+        clear = (x for x in others if not holds_a_loopback(x, routers))
+        free = (x for x in clear if not any(map(x.overlaps, taken)))
         span = f"{first} to {first + routers - 1}" if routers > 1 else first
         example = next((f", such as {other}" for other in free), "")
         places.mistake(
