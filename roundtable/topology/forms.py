@@ -187,12 +187,8 @@ def _python_program(command: object) -> Command:
 
 
 def whole_number(what: str, least: int, most: int) -> Form:
-    schema = {
-        "type": ["integer", "string"],
-        "pattern": "^[0-9]+$",
-        "minimum": least,
-        "maximum": most,
-    }
+    digits = f"^[0-9]{{{len(str(least))},{len(str(most))}}}$"
+    schema = {"type": ["integer", "string"], "pattern": digits, "minimum": least, "maximum": most}
     return Form(what, partial(parsing.parse_whole, what, least, most), schema, str)
 
 
@@ -229,7 +225,8 @@ NUMBER_SCHEMA = {"type": ["number", "string"], "pattern": f"^[+-]?{_DIGITS}$"}
 SCALARS = ["string", "number", "boolean"]
 """What other YAML tools may take a text for. To Roundtable, NO and 007 are text too."""
 _WORDS = {"type": "array", "items": {"type": SCALARS}, "minItems": 1}
-COMMAND_SCHEMA = {"anyOf": [{"type": SCALARS, "minLength": 1}, _WORDS]}
+_TEXT = {"type": SCALARS, "minLength": 1}
+COMMAND_SCHEMA = {"anyOf": [_TEXT, _WORDS]}
 _ADDRESS, _SUBNET = {"type": "string"}, {"type": "string", "pattern": "/"}
 
 NAME = Form(
@@ -270,5 +267,9 @@ PREFIXES = _Prefixes(
 ADDRESSES = Several("an address", parsing.parse_address, _one_or_list(_ADDRESS, maxItems=2))
 SUBNETS = Several("a subnet", parsing.parse_subnet, _one_or_list(_SUBNET, maxItems=2))
 PROGRAMS = _Programs(
-    "a command", parsing.parse_program, _one_or_list(COMMAND_SCHEMA), write_words, _python_program
+    "a command",
+    parsing.parse_program,
+    {"anyOf": [_TEXT, {"type": ["array", "null"], "items": COMMAND_SCHEMA}]},
+    write_words,
+    _python_program,
 )
