@@ -70,14 +70,15 @@ class Record:
 
     def read(self, settings: Mapping[str, Value], part: Part, places: Places) -> dict[str, Any]:
         """Returns the good values among a file's settings, by attribute."""
-        values = {
-            field.attribute: field.form.read(value, (*part, field.attribute), places)
-            for key, value in settings.items()
-            if (field := self._by_key.get(key))
-        }
-        for field, cause in self._unmet_needs(values):
+        good: dict[str, Any] = {}
+        bad: dict[str, None] = {}
+        for key, value in settings.items():
+            if field := self._by_key.get(key):
+                found = field.form.read(value, (*part, field.attribute), places)
+                (bad if found is None else good)[field.attribute] = found
+        for field, cause in self._unmet_needs(good | bad) if self._needing else ():
             places.findings.mistake(settings[field.key].key_line, cause)
-        return {attribute: value for attribute, value in values.items() if value is not None}
+        return good
 
     def vet(self, item: object, place: Place, findings: Findings) -> dict[str, Any]:
         """Returns the values that an object from Python was given, each of its declared type."""
