@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from router_agent.protocol.next_hops import bits
 from router_agent.protocol.routing import Parameters
-from router_agent.session import timing
+from router_agent.session import states, timing
 from router_agent.session.environment import (
     Clock,
     ControllerChannel,
@@ -20,7 +20,7 @@ from router_agent.session.links import Links
 from router_agent.session.lockstep import LockStep
 from router_agent.session.neighbour import SendFailures
 from router_agent.session.rib import Rib
-from router_agent.session.states import TRANSITIONS, State
+from router_agent.session.states import BEGINNING, CONVERGING, HELD_UP, NEW, OUTDATED, READY, State
 from router_agent.wire import frames
 from router_agent.wire.config import AgentConfig, ConfigError
 from router_agent.wire.frames import Busy, Changed, Chunk, Fetch, Frame, Tick, Working
@@ -56,7 +56,7 @@ class Agent:
         self._links = Links(config, host, open_channel, self._lockstep, self._failures)
         self._rib = Rib(self._links, self._lockstep, host, clock, self._counters)
 
-        self._state = State.NEW
+        self._state = NEW
         self._ask_at = 0.0
         """When to ask again for what the state awaits: an epoch or a packet. It may be infinite."""
         self._epoch = Epoch(0, self._links, self._lockstep, parameters, last=None)
@@ -81,7 +81,7 @@ class Agent:
         now, links = self._clock(), self._links
         if self._next_refresh is not None and now >= self._next_refresh:
             self.refresh()
-        if self._state is State.HELD_UP:
+        if self._state is HELD_UP:
             if now >= self._ask_at:
                 self._lockstep.ask_again(now)
             self._after_playing(self._epoch.resume())
@@ -99,7 +99,7 @@ class Agent:
         if self._rib.advance(now) and links.has_lans:
             self._look_after_lans(now)
         self._rib.flush()
-        if self._state is State.CONVERGING and not self._rib.is_converging:
+        if self._state is CONVERGING and not self._rib.is_converging:
             self._report()
 
     def on_frame(self) -> None:
@@ -156,12 +156,13 @@ class Agent:
         found = links.interfaces, links.config, links.live, links.announced
         is_as_before = found == (before, epoch.config, epoch.live, epoch.prefixes)
         # The epoch that is yet to begin will include whatever has been found.
-        if not is_as_before and self._state not in (State.NEW, State.BEGINNING):
+        if not is_as_before and self._state not in (NEW, BEGINNING):
             self._request_epoch()
         self._rib.follow_links(was_live, changed)
 
     def _enter(self, state: State, ask_at: float = math.inf) -> None:
-        assert state is self._state or state in TRANSITIONS[self._state], (self._state, state)
+        last = self._state
+        assert state is last or state in states.TRANSITIONS[last], (last, state)
         self._state, self._ask_at = state, ask_at
 
     def _look_after_lans(self, now: float) -> None:
@@ -180,40 +181,40 @@ class Agent:
         """Asks for a new epoch. Until one begins, the agent plays no round and keeps asking."""
         self._send(Changed(self._epoch.number))
         now, n = self._clock(), self._links.config.n
-        if self._state is State.NEW:
-            self._enter(State.NEW, ask_at=now + timing.new_agent_repeat(n))
+        if self._state is NEW:
+            self._enter(NEW, ask_at=now + timing.new_agent_repeat(n))
         else:
-            self._enter(State.OUTDATED, ask_at=now + timing.first_repeat(n))
+            self._enter(OUTDATED, ask_at=now + timing.first_repeat(n))
 
     def _on_tick(self, tick: Tick) -> None:
         epoch, state = self._epoch, self._state
         if tick.epoch > epoch.number and tick.serial == 0:
             self._begin_epoch(tick.epoch, is_afresh=tick.votes == frames.AFRESH)
-        elif tick.epoch > epoch.number or state in (State.NEW, State.OUTDATED):
+        elif tick.epoch > epoch.number or state in (NEW, OUTDATED):
             self._request_epoch()
-        elif epoch.has_lost_place(tick, has_reported=state is State.READY):
+        elif epoch.has_lost_place(tick, has_reported=state is READY):
             logger.info("lost its place in epoch %d, and asks for a new one", epoch.number)
             self._request_epoch()
-        elif state is State.READY:
+        elif state is READY:
             if (tick.epoch, tick.serial) == (epoch.number, epoch.serial + 1):
                 self._after_playing(epoch.play(tick))
             else:  # Our report was lost, or the controller is new and must learn how far we are.
                 self._send(epoch.ready())
-        elif state is State.HELD_UP:
+        elif state is HELD_UP:
             if tick.serial >= epoch.serial:
                 mute = self._lockstep.mute_neighbour(self._clock())
                 self._send(Working(epoch.number, frames.NOBODY if mute is None else mute))
             else:  # `Working` has no serial, so it could not show a new controller how far we are.
                 self._send(epoch.last_report)
-        elif state is State.CONVERGING:
+        elif state is CONVERGING:
             self._send(Working(epoch.number))
 
     def _begin_epoch(self, number: int, is_afresh: bool) -> None:
         links, rib = self._links, self._rib
-        if self._state is State.NEW and number > 1:
+        if self._state is NEW and number > 1:
             logger.info("starting over in epoch %d, with nothing from earlier epochs", number)
         logger.debug("epoch %d begins", number)
-        self._enter(State.BEGINNING)
+        self._enter(BEGINNING)
         if is_afresh:
             rib.freeze_labels()
         self._failures.begin_epoch()
@@ -223,7 +224,7 @@ class Agent:
         self._epoch = Epoch(number, links, self._lockstep, self._parameters, last)
         rib.begin_epoch()
         if rib.is_converging:
-            self._enter(State.CONVERGING)
+            self._enter(CONVERGING)
         else:
             self._report()
 
@@ -231,7 +232,7 @@ class Agent:
         if is_tick_played:
             self._report()
         else:
-            self._enter(State.HELD_UP, ask_at=self._lockstep.deadline)
+            self._enter(HELD_UP, ask_at=self._lockstep.deadline)
 
     def _report(self) -> None:
         """Installs the routes if the computation has ended, and reports on the last tick."""
@@ -250,7 +251,7 @@ class Agent:
         # the switch's queue would overflow and drop other agents' first reports.
         self._controller.discard_repeats()
         self._send(epoch.ready())
-        self._enter(State.READY)
+        self._enter(READY)
 
     def _pause_listening(self) -> None:
         if pause := timing.listening_pause(self._links.config.n):
@@ -277,7 +278,7 @@ class Agent:
         is_new = fetch.request != self._snapshot_request
         if is_new:
             self.refresh()  # The verdict must be about the links as they are now.
-        if self._state in (State.NEW, State.OUTDATED):
+        if self._state in (NEW, OUTDATED):
             self._request_epoch()
             return
         if fetch.epoch != self._epoch.number:

@@ -29,15 +29,12 @@ class Rib:
         """None unless there are labels that can be mended."""
         self._refused: list[str] = []
         self._mend_total = MendTotal()
+        self.deadline: float | None = None
+        """When `advance` must next be called, if ever. For speed, only `flush` works it out."""
 
     @property
     def solution(self) -> Solution | None:
         return self._forwarding.solution if self._forwarding else None
-
-    @property
-    def deadline(self) -> float | None:
-        """When `advance` must be called. None if it need not be."""
-        return self._diffusion.deadline if self._diffusion else None
 
     @property
     def is_converging(self) -> bool:
@@ -103,6 +100,7 @@ class Rib:
         return True
 
     def flush(self) -> None:
-        """Gives the kernel the next hops that have changed."""
+        """Gives the kernel the next hops that have changed. Call it before the agent sleeps."""
         if self._forwarding:
             self._forwarding.flush()
+        self.deadline = self._diffusion.deadline if self._diffusion else None

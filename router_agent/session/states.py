@@ -4,10 +4,10 @@ In an ordinary epoch an agent goes from BEGINNING to READY, and stays there whil
 after tick. A tick that begins a later epoch is obeyed in any state.
 """
 
-from enum import Enum, auto
+from enum import IntEnum, auto
 
 
-class State(Enum):
+class State(IntEnum):
     """What an agent is waiting for. Its routes are kept up to date in every state."""
 
     NEW = auto()
@@ -24,12 +24,15 @@ class State(Enum):
     """Its links have changed, or it has lost its place. It keeps asking for a new epoch."""
 
 
+# Python 3.11 is slow to find a member through its class, and an agent looks at every wake.
+NEW, BEGINNING, CONVERGING, READY, HELD_UP, OUTDATED = State
+
 TRANSITIONS = {
-    State.NEW: (State.BEGINNING,),
-    State.BEGINNING: (State.CONVERGING, State.READY),
-    State.CONVERGING: (State.READY, State.OUTDATED, State.BEGINNING),
-    State.READY: (State.HELD_UP, State.OUTDATED, State.BEGINNING),
-    State.HELD_UP: (State.READY, State.OUTDATED, State.BEGINNING),
-    State.OUTDATED: (State.BEGINNING,),
+    NEW: (BEGINNING,),
+    BEGINNING: (CONVERGING, READY),
+    CONVERGING: (READY, OUTDATED, BEGINNING),
+    READY: (HELD_UP, OUTDATED, BEGINNING),
+    HELD_UP: (READY, OUTDATED, BEGINNING),
+    OUTDATED: (BEGINNING,),
 }
 """The other states that may follow each state."""
