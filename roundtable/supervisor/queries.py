@@ -51,7 +51,7 @@ def state(lab: Driver) -> LabState:
         counters=_latest(lab).record.counters,
         hosts=len(topology.hosts),
         lans=len(topology.lans),
-        warnings=[*warnings(lab), *owed],
+        warnings=[*owed, *warnings(lab)],
         machines={machine.name: shares[index] for index, machine in enumerate(plan.machines)},
         verdicts=status.verdicts,
     )
