@@ -21,7 +21,7 @@ from usage import cpu_seconds, pss_bytes
 
 from roundtable import Lab, Topology, load
 from roundtable.launching import launcher, registry
-from roundtable.messages.codec import encode
+from roundtable.messages.envelope import encode
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from pretend_machines import Machine, machines

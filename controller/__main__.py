@@ -13,8 +13,8 @@ from typing import NoReturn
 
 from controller.rounds import Rounds
 from controller.service import ControllerService
-from roundtable.messages.codec import decode
 from roundtable.messages.controller import ControllerRequest, Resume
+from roundtable.messages.envelope import decode
 from roundtable.messages.server import listen, serve
 from router_agent.system import linux, logs
 from router_agent.wire.packets import DEFAULT_WORDS

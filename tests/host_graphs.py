@@ -8,8 +8,7 @@ from itertools import count
 from hypothesis import strategies as st
 
 from roundtable.topology import Host, Lan, Link, Member, Node, Topology
-from roundtable.topology.changes import SetCost, SetLink
-from roundtable.topology.checks import ExpectPing
+from roundtable.topology.changes import ExpectPing, SetCost, SetLink
 
 _COSTS = st.integers(1, 9).map(Decimal)
 _MTUS = st.none() | st.integers(1280, 9216)

@@ -12,8 +12,8 @@ from roundtable.api.base_lab import BaseLab
 from roundtable.api.lab import Lab
 from roundtable.common.errors import RoundtableError
 from roundtable.common.text import number, printable
-from roundtable.topology import checks
-from roundtable.topology.checks import Check, describe
+from roundtable.topology import changes
+from roundtable.topology.changes import Check, describe
 
 _COMMAND_SECONDS = 60
 _TAGS = {"failed": "failure", "error": "error", "skipped": "skipped"}
@@ -46,7 +46,7 @@ def run_checks(lab: BaseLab, steps: tuple[Check, ...]) -> Iterator[CheckOutcome]
         step = describe(check)
         if abandoned:
             yield CheckOutcome(step, "skipped", "an earlier step left the lab in an unknown state")
-        elif isinstance(check, checks.ExpectCommand) and not isinstance(lab, Lab):
+        elif isinstance(check, changes.ExpectCommand) and not isinstance(lab, Lab):
             yield CheckOutcome(step, "skipped", "a simulation has no hosts to run commands on")
         else:
             outcome = _outcome(lab, check, step)
@@ -69,25 +69,25 @@ def _outcome(lab: BaseLab, check: Check, step: str) -> CheckOutcome:
 def _try(lab: BaseLab, check: Check) -> tuple[str, str] | None:
     """Runs one check. Returns what was expected and what was found, if they differ."""
     match check:
-        case checks.ExpectPath(nodes):
+        case changes.ExpectPath(nodes):
             for node, next_hop in pairwise(nodes):
                 route = lab.route(node, nodes[-1])
                 if route is None or next_hop not in route.via:
                     return " → ".join(nodes), _paths(lab, nodes[0], nodes[-1])
-        case checks.ExpectDistance(a, b, distance):
+        case changes.ExpectDistance(a, b, distance):
             found = lab.paths(a, b, 1)
             if not found.paths or found.distance is None:
                 return number(distance), "no route"
             if found.distance != distance:
                 return number(distance), f"{number(found.distance)}, by {_paths(lab, a, b)}"
-        case checks.ExpectPing(a, b):
+        case changes.ExpectPing(a, b):
             if not lab.ping(a, b):
                 there, back = _paths(lab, a, b), _paths(lab, b, a)
                 return "an answer", f"none (there: {there}; back: {back})"
-        case checks.ExpectUnreachable(a, b):
+        case changes.ExpectUnreachable(a, b):
             if lab.paths(a, b, 1).paths:
                 return "no route", _paths(lab, a, b)
-        case checks.ExpectCommand():
+        case changes.ExpectCommand():
             assert isinstance(lab, Lab)
             return _run(lab, check)
         case _:
@@ -103,7 +103,7 @@ def _paths(lab: BaseLab, source: str, target: str) -> str:
     return " or ".join(paths) or "no route"
 
 
-def _run(lab: Lab, check: checks.ExpectCommand) -> tuple[str, str] | None:
+def _run(lab: Lab, check: changes.ExpectCommand) -> tuple[str, str] | None:
     expected = f"status {check.status}"
     if check.output:
         expected += f" and output with {check.output!r}"

@@ -18,7 +18,7 @@ from typing import Any
 from roundtable.cluster import addresses, ports
 from roundtable.cluster.orders import ANSWER, Order, Place, versions
 from roundtable.common.errors import LabError
-from roundtable.messages.codec import decode, encode
+from roundtable.messages.envelope import decode, encode
 
 
 def main() -> None:

@@ -20,8 +20,7 @@ from roundtable.common.text import quoted
 from roundtable.launching.doctor import Finding
 from roundtable.machine.capture import Append
 from roundtable.machine.tunnels import UDP_PORT, VNIS
-from roundtable.messages.codec import decode, encode
-from roundtable.messages.envelope import Request
+from roundtable.messages.envelope import Request, decode, encode
 from roundtable.messages.transport import value_of
 from roundtable.messages.worker import Join, RenewLease, TryTunnel
 from roundtable.plan.model import Plan, PlannedMachine

@@ -28,7 +28,7 @@ from roundtable.cluster.orders import ANSWER, RENEWAL_SECONDS, Order, Place, ver
 from roundtable.common.errors import LabError
 from roundtable.common.text import printable, quoted
 from roundtable.launching import registry
-from roundtable.messages.codec import decode, encode
+from roundtable.messages.envelope import decode, encode
 
 logger = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from typing import Any
 from roundtable.machine.namespace import run
 from roundtable.machine.processes import Child
 from roundtable.messages import transport
-from roundtable.messages.codec import encode
 from roundtable.messages.controller import AwaitEpoch, ControllerRequest, Judge, Resume
+from roundtable.messages.envelope import encode
 from router_agent.session import timing
 
 OPENFLOW_PORT = 6653

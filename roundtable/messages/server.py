@@ -8,8 +8,7 @@ from contextlib import suppress
 from typing import Any, NoReturn, Protocol, TypeVar
 
 from roundtable.common.errors import LabError, RoundtableError
-from roundtable.messages.codec import decode, encode
-from roundtable.messages.envelope import Answer, Failure, Heartbeat, Request
+from roundtable.messages.envelope import Answer, Failure, Heartbeat, Request, decode, encode
 from roundtable.messages.transport import GREETING, OTHER_VERSION, is_same_user, read_line
 
 Q_contra = TypeVar("Q_contra", contravariant=True)

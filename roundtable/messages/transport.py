@@ -15,8 +15,15 @@ from collections.abc import Callable
 from typing import BinaryIO, TypeVar
 
 from roundtable.common.errors import LabError
-from roundtable.messages.codec import decode, encode
-from roundtable.messages.envelope import VERSION, Answer, Failure, Heartbeat, Request
+from roundtable.messages.envelope import (
+    VERSION,
+    Answer,
+    Failure,
+    Heartbeat,
+    Request,
+    decode,
+    encode,
+)
 
 R = TypeVar("R")
 

@@ -1,6 +1,6 @@
-"""Runs one program on each router of a plan, with lists in place of links.
+"""Runs the routers of a plan through an epoch or a mend, with lists in place of links.
 
-It drives the same `Runner` and `Barrier` as the lab does, and delivers words in the same order.
+An epoch uses the same `Runner` and `Barrier` as the lab, and delivers words in the same order.
 """
 
 from collections.abc import Generator, Iterable, Sequence
@@ -13,9 +13,12 @@ from roundtable.common.text import Progress
 from roundtable.plan.model import Plan
 from roundtable.results import totals
 from router_agent.protocol.barrier import NEVER, RUNNING, Barrier, stride
+from router_agent.protocol.mend import DistanceVector
 from router_agent.protocol.potentials import find_potentials
 from router_agent.protocol.runner import Runner
 from router_agent.protocol.steps import Outcome, Step
+from router_agent.session.stream import room
+from router_agent.wire.snapshot import MendTotal
 
 T = TypeVar("T")
 
@@ -96,3 +99,34 @@ def _play_step(
                 for node, port in listeners[sender]:
                     runners[node].receive(round, port, words)
                     touched.add(node)
+
+
+def mend(plan: Plan, vectors: Sequence[DistanceVector], bound: int) -> list[MendTotal]:
+    """Shows each router its links in the plan, and runs until all are silent.
+
+    Returns what each router sent. There is no mend unless every router has a distance vector and no
+    cost is negative. `bound` is the most words that a packet holds.
+    """
+    totals = [MendTotal() for _ in range(plan.n)]
+    if len(vectors) < plan.n or any(cost < 0 for _, _, cost in plan.arcs()):
+        return totals
+    for node, vector in enumerate(vectors):
+        vector.set_ports(plan.agent_ports(node))
+    for may_defer in True, False:
+        awake = set(range(plan.n))
+        while awake:
+            outboxes = [(node, vectors[node].flush(may_defer)) for node in sorted(awake)]
+            awake = set()
+            for node, outbox in outboxes:
+                for port, words in outbox.items():
+                    end = plan.ends[node][port]
+                    for first in range(0, len(words), room(bound)):
+                        part = words[first : first + room(bound)]
+                        totals[node].count(1 + len(part))
+                        vectors[end.neighbour].receive(end.far_port, part)
+                        awake.add(end.neighbour)
+            if not awake:
+                awake = {node for node, vector in enumerate(vectors) if vector.awaits_release}
+                for node in awake:
+                    vectors[node].release()
+    return totals

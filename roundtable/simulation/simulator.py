@@ -14,8 +14,7 @@ from roundtable.results import totals
 from roundtable.results.gateways import Gateways
 from roundtable.results.record import Record
 from roundtable.results.tables import Reach, RoutingTable, Tables, by_router
-from roundtable.simulation.engine import run_programs
-from roundtable.simulation.mend import mend
+from roundtable.simulation.engine import mend, run_programs
 from roundtable.verification.comparison import problems
 from roundtable.verification.reference import Reference
 from router_agent.protocol.routing import Parameters, Solution, route

@@ -21,7 +21,7 @@ from roundtable.topology.metric import COST_KEYS, choose_costs
 from roundtable.topology.model import Link, Node, Topology
 from roundtable.topology.parsing import parse_name
 from roundtable.topology.quantities import SHAPING, is_number, parse_coordinate, parse_flag
-from roundtable.topology.rules import without_self_loops
+from roundtable.topology.rules import warn_if_doubled, without_self_loops
 from roundtable.topology.suspect_names import Mention, warn_of_suspect_names
 
 # The words by which an edge's attributes may give its direction.
@@ -118,21 +118,8 @@ def _links(
             f"this is read as the way back of the link from {quoted(link.target)} to "
             f'{quoted(link.source)}; if it is a second link, add "multigraph": true',
         )
-    _warn_if_doubled(unjoined, len(links), findings)
+    warn_if_doubled(unjoined, len(links), "mark the graph as directed", findings)
     return links
-
-
-def _warn_if_doubled(unjoined: list[tuple[Place, Link]], total: int, findings: Findings) -> None:
-    """Warns if most links go both ways and yet are listed again from their other end."""
-    ends = {(link.source, link.target) for _, link in unjoined if link.source != link.target}
-    doubled = [(place, link) for place, link in unjoined if (link.target, link.source) in ends]
-    if len(doubled) > total / 2:
-        place, link = doubled[0]
-        findings.warn(
-            place,
-            f"{quoted(link.source)} and {quoted(link.target)} get a link for each direction that "
-            "is listed, as do most pairs; if each pair has one link, mark the graph as directed",
-        )
 
 
 def _link(
@@ -153,6 +140,9 @@ def _link(
     back = attributes.get("reverse_cost")
     if one_way and back is not None:
         findings.mistake(edge.place, "a one_way link cannot have a reverse_cost")
+    if stated is not None and (back is not None if stated else one_way):
+        taken = "its reverse_cost makes it go both ways" if stated else "one_way makes it one-way"
+        findings.warn(edge.place, f"this link's direction is ignored, since {taken}", "direction")
     is_arc = bool(edge.directed or stated) and not one_way and back is None
     if is_arc:
         by_default = not (draft.is_table or draft.may_list_both_directions)

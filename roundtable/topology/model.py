@@ -8,8 +8,7 @@ from ipaddress import IPv4Address, IPv6Address
 from roundtable.common.errors import InputError
 from roundtable.common.prefix import Prefix
 from roundtable.common.text import quoted, suggestion
-from roundtable.topology.changes import Event
-from roundtable.topology.checks import Check
+from roundtable.topology.changes import Check, Event
 from roundtable.topology.parts import Command as Command
 from roundtable.topology.parts import Host as Host
 from roundtable.topology.parts import Lan as Lan

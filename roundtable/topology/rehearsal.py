@@ -20,14 +20,16 @@ from roundtable.topology import limits
 from roundtable.topology.changes import (
     AddLink,
     AddNode,
+    Check,
     Edit,
+    ExpectCommand,
+    ExpectPath,
     RemoveLink,
     RemoveNode,
     SetCost,
     SetLink,
     SetNode,
 )
-from roundtable.topology.checks import Check, ExpectCommand, ExpectPath
 from roundtable.topology.editing import ONE_COST, edited
 from roundtable.topology.findings import Part, Places
 from roundtable.topology.model import (

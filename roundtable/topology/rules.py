@@ -119,6 +119,21 @@ def _vet_lan(lan: Lan, part: Part, lan_names: Collection[str], places: Places) -
             )
 
 
+def warn_if_doubled(
+    two_way: list[tuple[Place, Link]], total: int, advice: str, findings: Findings
+) -> None:
+    """Warns if most of a file's links go both ways, and yet are listed again from the other end."""
+    ends = {(link.source, link.target) for _, link in two_way if link.source != link.target}
+    doubled = [(place, link) for place, link in two_way if (link.target, link.source) in ends]
+    if len(doubled) > total / 2:
+        place, link = doubled[0]
+        findings.warn(
+            place,
+            f"{quoted(link.source)} and {quoted(link.target)} get a link for each direction that "
+            f"is listed, as do most pairs; if each pair has one link, {advice}",
+        )
+
+
 def without_self_loops(links: Iterable[tuple[Place, Link]], findings: Findings) -> tuple[Link, ...]:
     kept = []
     for place, link in links:

@@ -6,9 +6,8 @@ from functools import partial
 from typing import Any
 
 from roundtable.common.errors import InputError
-from roundtable.topology import changes, checks, forms
-from roundtable.topology.changes import Change, Event
-from roundtable.topology.checks import Check
+from roundtable.topology import changes, forms
+from roundtable.topology.changes import Change, Check, Event
 from roundtable.topology.costs import parse_distance
 from roundtable.topology.fields import (
     ENDS,
@@ -135,14 +134,14 @@ _LINK = _NewLink("a link", str, {"$ref": "#/definitions/link"}, write_link)
 _UP, _DOWN = {"up": True}, {"up": False}
 
 EXPECTATIONS = {
-    "path": Step(checks.ExpectPath, "{path: [a, b, c]}", Field("path", _PATH, attribute="nodes")),
+    "path": Step(changes.ExpectPath, "{path: [a, b, c]}", Field("path", _PATH, attribute="nodes")),
     "distance": Step(
-        checks.ExpectDistance, "{from: a, to: c, distance: 6}", *ENDS, Field("distance", _DISTANCE)
+        changes.ExpectDistance, "{from: a, to: c, distance: 6}", *ENDS, Field("distance", _DISTANCE)
     ),
-    "ping": Step(checks.ExpectPing, "{ping: [a, b]}", *_ends("ping")),
-    "unreachable": Step(checks.ExpectUnreachable, "{unreachable: [a, b]}", *_ends("unreachable")),
+    "ping": Step(changes.ExpectPing, "{ping: [a, b]}", *_ends("ping")),
+    "unreachable": Step(changes.ExpectUnreachable, "{unreachable: [a, b]}", *_ends("unreachable")),
     "run": Step(
-        checks.ExpectCommand,
+        changes.ExpectCommand,
         "{node: a, run: COMMAND}, with status and output if wanted",
         _node("node"),
         Field("run", _COMMAND, attribute="command"),

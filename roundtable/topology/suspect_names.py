@@ -21,6 +21,7 @@ _NUMBER = r"[-+\N{MINUS SIGN}]?(?:[0-9]+(?:[.,][0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-
 _UNIT = r"(?: ?(?:[mu]s|km|%|(?i:[kmg]?b(?:it|ps)(?:/s)?)))?"
 _NUMBERED = re.compile(rf"(.+?)[\s,:=(\[]+({_NUMBER}){_UNIT}[)\]]?")
 _WHOLE_NUMBER = re.compile(r"\+?0*([0-9]+)(?:[.,]0*)?")
+_PADDING = re.compile(r"(?<=[a-z])0+(?=[0-9])")
 _BETWEEN_WORDS = re.compile(r"\s+[-\N{EN DASH}&/]+\s+|[\s,]+")
 _SEPARATOR = re.compile(r"[;|\t\n]")
 _COMMENT = re.compile(r"(.+?)(?:\s*#|\s(?://|%|--\s))")
@@ -301,7 +302,7 @@ def _folded(name: str) -> str:
         # A space between digits matters: "1 23" is not "12 3".
         text = re.sub(r"(?<![0-9]) | (?![0-9])", "", " ".join(text.split()))
         text = (text.strip("'") if text.startswith("'") else text).strip(_EDGES) or text
-    return whole[1] if (whole := _WHOLE_NUMBER.fullmatch(text)) else text
+    return whole[1] if (whole := _WHOLE_NUMBER.fullmatch(text)) else _PADDING.sub("", text)
 
 
 def _shape(word: str) -> str | None:

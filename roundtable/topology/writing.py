@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from roundtable.topology.checks import Check
+from roundtable.topology.changes import Check
 from roundtable.topology.fields import HOST, LAN, MEMBER, ROUTER, TOPOLOGY, Record, write_link
 from roundtable.topology.forms import write_words
 from roundtable.topology.model import Host, Lan, Member, Node, Topology

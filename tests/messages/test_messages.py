@@ -13,8 +13,7 @@ from hypothesis import given, settings
 
 import roundtable
 from roundtable import Link, Node, Topology
-from roundtable.messages.codec import decode, encode
-from roundtable.messages.envelope import VERSION
+from roundtable.messages.envelope import VERSION, decode, encode
 from roundtable.messages.forms import PackedTables
 from roundtable.messages.large_requests import LargeRequest
 from roundtable.messages.small_requests import SmallRequest

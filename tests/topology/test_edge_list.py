@@ -139,3 +139,18 @@ def test_a_row_that_may_be_no_link_is_named(tmp_path, rows, line, doubt):
 def test_a_small_component_that_looks_like_the_rest_raises_no_doubt(tmp_path):
     (path := tmp_path / "net.txt").write_text("r8 r9\nr1 r2\nr2 r3\n")
     assert load(path).warnings == ()
+
+
+def test_a_comment_that_begins_with_the_name_of_a_node_draws_a_warning(read):
+    (warning,) = read("from,to\n#1,a\na,b\n# a note\nb,#1\n", "net.csv").warnings
+    assert "net.csv:2: read as a comment" in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "one_way"),
+    [("reverse_cost,directed\na,b,5,true", False), ("one_way,directed\na,b,true,false", True)],
+)
+def test_a_direction_that_another_column_contradicts_draws_a_warning(read, text, one_way):
+    topology = read(f"from,to,{text}\n", "net.csv")
+    assert topology.links[0].one_way == one_way
+    assert ["direction is ignored" in warning for warning in topology.warnings] == [True]

@@ -22,7 +22,7 @@ from roundtable.plan.comparing import differences, match_cables
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import PlannedMachine
 from roundtable.topology import to_yaml
-from roundtable.topology.checks import Check
+from roundtable.topology.changes import Check
 from roundtable.topology.steps import STEPS
 
 GENERATOR = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "topology_schema.py"))

@@ -6,7 +6,7 @@ from typing import get_args
 import networkx as nx
 import pytest
 
-from roundtable.topology import catalog, changes, checks, load
+from roundtable.topology import catalog, changes, load
 
 
 def graph_of(topology, cables, down, ends_of_path):
@@ -32,16 +32,16 @@ def test_a_shipped_topologys_checks_hold(name):
     down = set()
     for step in topology.checks:
         match step:
-            case checks.ExpectPath(nodes):
+            case changes.ExpectPath(nodes):
                 graph = graph_of(topology, links, down, nodes)
                 paths = nx.all_shortest_paths(graph, nodes[0], nodes[-1], "weight")
                 assert nodes in [tuple(filter(topology.has_node, path)) for path in paths]
-            case checks.ExpectDistance(a, b, distance):
+            case changes.ExpectDistance(a, b, distance):
                 graph = graph_of(topology, links, down, (a, b))
                 assert nx.dijkstra_path_length(graph, a, b) == distance
-            case checks.ExpectPing(a, b) | checks.ExpectUnreachable(a, b):
+            case changes.ExpectPing(a, b) | changes.ExpectUnreachable(a, b):
                 graph = graph_of(topology, links, down, (a, b))
-                assert nx.has_path(graph, a, b) == isinstance(step, checks.ExpectPing)
+                assert nx.has_path(graph, a, b) == isinstance(step, changes.ExpectPing)
             case changes.SetLink(a, b, up):
                 (down.remove if up else down.add)(frozenset((a, b)))
             case changes.SetNode(node, up):
@@ -53,4 +53,4 @@ def test_a_shipped_topologys_checks_hold(name):
 
 def test_together_they_show_every_kind_of_check_but_the_edits():
     kinds = {type(step) for name in catalog.shipped() for step in load(name).checks}
-    assert kinds == set(get_args(checks.Check)) - set(get_args(changes.Edit))
+    assert kinds == set(get_args(changes.Check)) - set(get_args(changes.Edit))

@@ -61,6 +61,7 @@ def rows_of(text):
         ("p~q / q~r / r~p // spare", 3, 'looks like "p" and a comment'),
         ("5~6~1 / 6.0~7~1", 2, '"6.0" and "6" look alike'),
         ("5~6~1 / 06~7~1", 2, '"06" and "6" look alike'),
+        ("r1~r2 / r2~r01", 2, '"r01" and "r1" look alike'),
         ("Malmö~Lund / Malmo~Lund", 2, "look alike"),
         ("R2~R3 / R 2~R4", 2, "look alike"),
         ("core~q / 'core'~r", 2, "look alike"),

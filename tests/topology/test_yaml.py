@@ -3,7 +3,7 @@ from ipaddress import ip_network
 
 import pytest
 
-from roundtable.topology import Link, Node, changes, checks
+from roundtable.topology import Link, Node, changes
 
 
 def test_links_have_short_and_long_forms(read):
@@ -67,11 +67,11 @@ def test_every_kind_of_check_is_read(read):
           - {node_up: q}
     """)
     assert topology.checks == (
-        checks.ExpectPath(("p", "q")),
-        checks.ExpectDistance("p", "q", Decimal("1.5")),
-        checks.ExpectPing("p", "q"),
-        checks.ExpectUnreachable("q", "p"),
-        checks.ExpectCommand("p", ("echo", "a b"), 3, "b"),
+        changes.ExpectPath(("p", "q")),
+        changes.ExpectDistance("p", "q", Decimal("1.5")),
+        changes.ExpectPing("p", "q"),
+        changes.ExpectUnreachable("q", "p"),
+        changes.ExpectCommand("p", ("echo", "a b"), 3, "b"),
         changes.SetLink("q", "p", up=False),
         changes.SetCost("p", "q", Decimal(4), Decimal(5)),
         changes.SetNode("q", up=True),
@@ -132,3 +132,9 @@ def test_what_is_changed_or_doubtful_is_warned_of_once(read):
 
 def test_control_characters_are_spelt_out_in_messages(refusal):
     assert refusal('nodes: [p]\nlinks: [[p, "\\e[2J\\n"]]').endswith('node "\\x1b[2J\\n"')
+
+
+def test_links_that_are_all_listed_from_both_ends_draw_a_warning_unless_nodes_are_listed(read):
+    links = "links: [[a, b], [b, a], [b, c], [c, b]]"
+    assert ["list it once" in warning for warning in read(links, "net.yaml").warnings] == [True]
+    assert read(f"nodes: [a, b, c]\n{links}", "net.yaml").warnings == ()

@@ -45,9 +45,11 @@ def read_rows(source: Source, rows: list[Row]) -> Draft:
         edge_list_shape.vet([row for row in rows if not row.is_comment], source)
 
     records: list[tuple[int, str, str, dict[str, str]]] = []
+    targets = {cell for row in rows if not row.is_comment for cell in row.cells[1:2]}
     for row in rows:
         if row.is_comment:
-            if (row.has_cost and row.cells[0][1:2].strip()) or is_placeholder(row.cells[0]):
+            is_name = is_placeholder(row.cells[0]) or row.cells[0] in targets
+            if is_name or (row.has_cost and row.cells[0][1:2].strip()):
                 message = f"read as a comment, since it begins with {row.cells[0][0]}"
                 findings.warn(row.line, message, kind="comment")
         elif fields := _fields(row, columns, delimiter, findings):

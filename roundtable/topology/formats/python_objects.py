@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from roundtable.topology.changes import Event
-from roundtable.topology.checks import Check
+from roundtable.topology.changes import Check, Event
 from roundtable.topology.fields import HOST, LAN, LINK, MEMBER, ROUTER, TOPOLOGY, Record
 from roundtable.topology.findings import Findings, Places, shown
 from roundtable.topology.forms import items_of

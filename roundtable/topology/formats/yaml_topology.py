@@ -17,7 +17,7 @@ from roundtable.topology.fields import (
     link_settings,
     make_link,
 )
-from roundtable.topology.findings import Findings, Part, Places
+from roundtable.topology.findings import Findings, Part, Place, Places
 from roundtable.topology.formats import yaml_tree
 from roundtable.topology.forms import NAME
 from roundtable.topology.metric import describe_own
@@ -25,7 +25,7 @@ from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
 from roundtable.topology.parsing import parse_name
 from roundtable.topology.parts import member_of
 from roundtable.topology.rehearsal import vet_steps
-from roundtable.topology.rules import vetted
+from roundtable.topology.rules import vetted, warn_if_doubled
 from roundtable.topology.steps import read_check, read_event
 from roundtable.topology.suspect_names import Mention, warn_of_suspect_names
 from roundtable.topology.yaml_values import Value, as_list, as_map, one_or_more
@@ -49,6 +49,8 @@ class _Reader:
         self._nodes: list[Node] = []
         self._lans: list[Lan] = []
         self._links: list[Link] = []
+        self._two_way: list[tuple[Place, Link]] = []
+        """The links that do not say how they go back, each after its line."""
         self._members: list[list[Member]] = []
         self._lan_index: dict[str, int] = {}
         self._lans_with_bad_subnets: set[int] = set()
@@ -85,6 +87,7 @@ class _Reader:
         if not self._nodes_are_listed:
             listed = dict.fromkeys([*(host.name for host in hosts), *self._lan_index])
             warn_of_suspect_names(self._first_lines, listed, self._mentions, findings)
+            warn_if_doubled(self._two_way, len(self._links), "list it once", findings)
         lans = zip(self._lans, self._members, strict=True)
         without_cost = sum(not mention.has_cost for mention in self._mentions)
         topology = Topology(
@@ -182,6 +185,8 @@ class _Reader:
         else:
             self._places.note(part, value.line)
             self._links.append(link)
+            if not link.one_way and "reverse_cost" not in settings:
+                self._two_way.append((value.line, link))
             self._mentions.append(Mention(link.source, link.target, "cost" in settings))
 
     def _add_link_to_lan(self, link: Link, settings: Mapping[str, Value], line: int) -> None:
