@@ -50,7 +50,7 @@ def test_xml_declares_its_encoding(read):
         ("é,p\n".encode() + b"\xe9,q\n", "net:2: this line is not UTF-8"),
         (b"\xe9,q\n" + "é,p\n".encode(), "net:1: this line is not UTF-8"),
         (b"\xef\xbb\xbfp,q\n\xe9,q", "net:2: the file is marked as utf-8"),
-        (gzip.compress(b"p,q"), "gzip"),
+        (gzip.compress(b"p,q", mtime=0), "gzip"),
         (b"PK\x03\x04", "save the sheet as CSV"),
         (b"some bytes and then \0", "not a text file"),
     ],
