@@ -15,6 +15,8 @@ _LAB_BYTES_PER_HOST = 2_000_000
 _LAB_BYTES_PER_PAIR = 3_600
 _SIMULATOR_BYTES_PER_PAIR = 120
 _BYTES_PER_PORT_AND_NODE = 40
+REFERENCE_BYTES_PER_PAIR = 60
+"""What the controller holds to verify by. Of several machines, the first bears all of it."""
 
 
 def available() -> int:

@@ -21,14 +21,14 @@ _TOTAL_WEIGHT = 1 << 28
 def placed(plan: Plan, machines: Sequence[PlannedMachine]) -> Plan:
     """Returns a first plan spread over these machines. Raises LabError if it does not fit."""
     plan = replace(plan, machines=tuple(machines))
-    sizes, places = _sizes(plan), _pins(plan)
-    total_need, total_memory = sum(sizes), sum(machine.memory for machine in machines)
-    if total_need > total_memory:
+    sizes, places, room = _sizes(plan), _pins(plan), _room(plan, {})
+    if (lack := sum(sizes) - sum(room)) > 0:
+        total = sum(machine.memory for machine in machines)
         raise LabError(
-            f"a lab of {len(sizes):,} nodes needs about {total_need / 1e9:,.1f} GB of memory, and "
-            f"these machines have {total_memory / 1e9:,.1f} GB free in all"
+            f"a lab of {len(sizes):,} nodes needs about {(total + lack) / 1e9:,.1f} GB of memory, "
+            f"and these machines have {total / 1e9:,.1f} GB free in all"
         )
-    shares = [total_need * machine.memory / total_memory for machine in machines]
+    shares = [sum(sizes) * each / sum(room) for each in room]
     for node, machine in places.items():
         shares[machine] -= sizes[node]
     free = [node for node in range(len(sizes)) if node not in places]
@@ -114,6 +114,7 @@ def _partition(
 def _room(plan: Plan, places: dict[int, int]) -> list[int]:
     """Returns the bytes that each machine has left, which are negative if it is too full."""
     sizes, room = _sizes(plan), [machine.memory for machine in plan.machines]
+    room[0] -= plan.n**2 * memory.REFERENCE_BYTES_PER_PAIR
     for node, machine in places.items():
         room[machine] -= sizes[node]
     return room

@@ -71,7 +71,15 @@ def test_a_host_counts_for_its_whole_size():
 def test_a_lab_is_placed_if_each_machine_has_room_for_one_router_more_than_its_share():
     topology, machines = load("grid:30x30"), 12
     each = memory.needed(topology, lab=True) / machines + memory.for_each_node(topology)[0]
-    assert max(shares(spread(topology, *[each / 1e9] * machines))) <= 900 / machines + 1
+    first = each + 900**2 * memory.REFERENCE_BYTES_PER_PAIR
+    plan = spread(topology, first / 1e9, *[each / 1e9] * (machines - 1))
+    assert max(shares(plan)) <= 900 / machines + 1
+
+
+def test_the_first_machine_keeps_room_for_the_reference():
+    first, *others = shares(spread("grid:40x50", 0.5, 13, 13))  # The reference takes 0.24 GB.
+    assert first <= 21  # Each router takes 12.5 MB, so 40 would fit without it.
+    assert sum(others) == 2000 - first
 
 
 def test_a_new_node_goes_beside_its_neighbours_or_else_where_there_is_most_room():
