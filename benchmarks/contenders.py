@@ -78,7 +78,7 @@ class Roundtable(Contender):
                 return
             # A router's links fail one by one, so an epoch may have seen only some of them go.
             time.sleep(self.rest)
-            if self._ask(GetEpoch()).number == self._epoch:
+            if self._ask(GetEpoch()) == self._epoch:
                 raise NoFigure(f"not verified: {result.problems[0]}")
 
 
