@@ -26,9 +26,11 @@ from roundtable import RoundtableError
 from roundtable.machine.emulation import Emulation
 from roundtable.machine.machine import Machine
 from roundtable.machine.namespace import Namespace, run
+from roundtable.messages.worker import BuildNodes
 from roundtable.plan import addresses
 from roundtable.plan.diff import Diff
 from router_agent.system.logs import LEVEL_VARIABLE
+from router_agent.wire.settings import Settings
 
 INTERVAL = 0.01
 """The seconds between two datagrams of a flow."""
@@ -91,7 +93,8 @@ class Trial:
         self._plan, self._patience = script.start.plan, patience
         folder = Path("/run")
         run("mount", "-t", "tmpfs", "none", str(folder))
-        by_name = Emulation(self._plan, folder).namespaces
+        request = BuildNodes(self._plan, Settings(), False, str(folder), environment=None)
+        by_name = Emulation(request, folder, captures=None, tunnels=None).namespaces
         self._machine = Machine(by_name)
         self._hosts = [by_name[router] for router in self._plan.topology.names]
         self._contender = CONTENDERS[name](self._plan, self._hosts, folder)
