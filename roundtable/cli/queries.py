@@ -28,7 +28,10 @@ from roundtable.results.routes import MAX_PATHS, Route
 @lab_option
 @printing_options
 def status(lab: str | None, as_json: bool) -> None:
-    """Say which labs are running, and how they are."""
+    """Say which labs are running, and how they are.
+
+    It gives each lab's latest verdict. To judge the kernels afresh, use `roundtable verify`.
+    """
     labs = roundtable.Lab.running() if lab is None else [roundtable.Lab.attach(lab)]
     found = [each.status() for each in labs]
     if as_json:

@@ -164,7 +164,28 @@ def differences(diff: Diff) -> list[Difference]:
             kind = _KINDS.get(pair.record, "link").lower()
             details = tuple(f"{key} {text}" for key, text in settings.items())
             found.append(Difference(action, kind, pair.names, details))
-    return found
+    return [*found, *_reordered_gateways(diff.old, diff.new)]
+
+
+def _reordered_gateways(old: Plan, new: Plan) -> Iterator[Difference]:
+    """Among routers of equal cost, the order of links and members decides which a host prefers."""
+
+    def costs(plan: Plan, host: str) -> dict[tuple[str, int], tuple[Any, ...]]:
+        """Returns the costs to and from each of a host's routers, by its name and the cable."""
+        names, node = plan.topology.all_names, plan.topology.id_of(host)
+        return {
+            (names[x], plan.cable_numbers[own.cable]): (plan.cost(node, own), plan.cost(x, far))
+            for own in plan.nodes[node].interfaces
+            for x, far in plan.segments[own.cable]
+            if x < plan.n
+        }
+
+    for host in filter(old.topology.has_node, new.topology.all_names[new.n :]):
+        was, now = costs(old, host), costs(new, host)
+        staying = ([x for x in each if x in was and x in now] for each in (was, now))
+        before, after = (", ".join(x for x, _ in sorted(y, key=now.__getitem__)) for y in staying)
+        if before != after:
+            yield Difference("change", "host", (host,), (f"gateways {before} → {after}",))
 
 
 def objections(plan: Plan, new: Topology, kept: Mapping[int, int]) -> Iterator[str]:

@@ -42,7 +42,9 @@ class Status(NamedTuple):
     verdicts: int
     """How many verdicts have been reached."""
     owed_programs: list[str]
-    """The nodes whose programs have yet to be started."""
+    """The nodes whose programs have yet to be started, or to open their ports."""
+    are_programs_due: bool
+    """Whether those are being started. Otherwise they wait for a verdict."""
 
 
 # Requests. Each is a distinct object, by which its reply finds the thread that waits for it.
@@ -68,6 +70,8 @@ class VerifyRequest:
 
     finds_additions: bool = False
     """Whether it fails if a user's own Mininet has gained something that is not routed."""
+    awaits_programs: bool = False
+    """Whether the reply also waits until all programs have started, as that of a change does."""
 
 
 @dataclass(eq=False)

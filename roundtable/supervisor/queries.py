@@ -39,7 +39,8 @@ def state(lab: Driver) -> LabState:
     plan, topology = status.plan, status.plan.topology
     shares = Counter(node.machine for node in plan.nodes)
     down_links = (topology.cables[link] for link in sorted(plan.down_links))
-    owed = [f"the programs of {quoted(x)} have yet to start" for x in status.owed_programs]
+    stage = "are being started" if status.are_programs_due else "have yet to start"
+    owed = [f"the programs of {quoted(node)} {stage}" for node in status.owed_programs]
     return LabState(
         state="failed" if trouble else status.state,
         problems=[str(trouble)] if trouble else status.problems,

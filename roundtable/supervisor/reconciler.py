@@ -119,7 +119,8 @@ class Reconciler:
         else:
             problems = self.verdict.record.problems
             state = "failed" if problems else "verified"
-        return ev.Status(state, problems, self.plan, self._verdicts, self._owed_programs)
+        programs = self._owed_programs, self._are_programs_due
+        return ev.Status(state, problems, self.plan, self._verdicts, *programs)
 
     def is_needed(self, job: Job) -> bool:
         """Whether a job of a verdict still serves one. Any thread may ask."""
@@ -370,10 +371,12 @@ class Reconciler:
         self._epoch = max(verdict.epoch, attempt.newest_epoch)
         is_spoilt = attempt.has_seen_flap and not record.verified
         self._is_stale = self._epoch > verdict.epoch or is_spoilt or attempt.may_have_missed_news
-        if self._are_programs_due:
-            self._for_programs += attempt.requests
-        else:
-            self._reply(attempt.requests, verdict)
+        for request in attempt.requests:
+            may_wait = not isinstance(request, ev.VerifyRequest) or request.awaits_programs
+            if may_wait and self._are_programs_due:
+                self._for_programs.append(request)
+            else:
+                self._reply([request], verdict)
 
     def _give_up(self, error: Exception) -> None:
         """Tells all who wait that there is no verdict. A fault of the lab's own may pass."""

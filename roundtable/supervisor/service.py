@@ -186,7 +186,7 @@ class Supervisor:
         workers.ask_all(work.StartAgents(plan))
         workers.ask_all(work.ConnectSwitch())
         self._driver = Driver(plan, workers, settings, is_adopted, started)
-        first: ev.Verdict = self._driver.ask(ev.VerifyRequest())
+        first: ev.Verdict = self._driver.ask(ev.VerifyRequest(awaits_programs=True))
         for warning in queries.warnings(self._driver):
             logger.info("%s", warning)
         return first.record

@@ -62,6 +62,8 @@ class Findings:
         hint = suggestion(word[: limits.NAME_LENGTH], known) if self._comparisons_left > 0 else ""
         if hint and not word.isascii() and _is_known_in_another_form(word, known):
             hint += " It looks the same, but is made of other Unicode characters."
+        if kind == "key" and word.partition(":")[0] in known:
+            hint = "; put a space after the colon"
         if not hint and 0 < len(known) <= 12 and kind != "node":
             hint = f"; choose from {printable(', '.join(known))}"
         self.mistake(place, f"unknown {kind} {shown(word)}{hint}")

@@ -241,3 +241,22 @@ def test_an_apply_that_touches_many_routers_runs_the_whole_algorithm_and_no_mend
     result = lab.apply("ring:12,costs=2..9")
     assert (result.steps, result.mend.packets) == (simulate(lab.topology).steps, 0)
     assert [step.name for step in lab.link_down("n0", "n1").steps] == ["check"]
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("lans: {l: [a, b, pc]}\nlinks: [[a, b]]", "lans: {l: [b, a, pc]}\nlinks: [[a, b]]"),
+        ("links: [[a, b], [pc, a], [pc, b]]", "links: [[a, b], [pc, b], [pc, a]]"),
+        ("links: [[a, b], [pc, a], [pc, b, 2]]", "links: [[a, b], [pc, b, 2], [pc, a]]"),
+    ],
+)
+def test_another_order_is_a_difference_exactly_if_it_moves_a_hosts_gateway(before, after, tmp_path):
+    for name, text in ("before", before), ("after", after):
+        (tmp_path / f"{name}.yaml").write_text(f"hosts: [pc]\n{text}")
+    lab = SimulatedLab(tmp_path / "before.yaml")
+    listed = [each.details for each in lab.apply(tmp_path / "after.yaml", dry_run=True)]
+    lab.apply(tmp_path / "after.yaml")
+    has_moved = lab.route("pc", "0.0.0.0/0").via == ("b",)
+    assert listed == [("gateways a, b → b, a",)] * has_moved
+    assert has_moved == (", 2]" not in after)

@@ -54,7 +54,7 @@ class World:
         self.agent_is_stopped = self.is_tampered_with = False
         self.error_of_epoch = None
         self.jobs, self.replies, self.made = [], {}, []
-        self.first = self.ask(ev.VerifyRequest())
+        self.first = self.ask(ev.VerifyRequest(awaits_programs=True))
 
     @property
     def network(self):
@@ -315,6 +315,17 @@ def test_a_verification_never_takes_a_verdict_that_began_before_it():
     world.is_tampered_with = True
     assert world.answer(ev.VerifyRequest()).record.problems == ["tampered with"]
     assert world.replies[early].record.verified
+
+
+def test_a_verification_does_not_wait_for_the_programs_of_someone_elses_change():
+    world = World().settle()
+    change = world.ask(ev.ChangeRequest(with_servers("web")))
+    while not (starting := [job for job in world.jobs if isinstance(job, ev.StartPrograms)]):
+        world.step()
+    world.jobs.remove(*starting)  # So it never ends.
+    assert world.answer(ev.VerifyRequest()).record.verified
+    assert change not in world.replies
+    assert (world.status.owed_programs, world.status.are_programs_due) == (["web"], True)
 
 
 def test_a_link_that_keeps_changing_is_given_as_the_reason():

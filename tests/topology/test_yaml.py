@@ -3,6 +3,7 @@ from ipaddress import ip_network
 
 import pytest
 
+from roundtable import InputError
 from roundtable.topology import Link, Node, changes
 
 
@@ -138,3 +139,8 @@ def test_links_that_are_all_listed_from_both_ends_draw_a_warning_unless_nodes_ar
     links = "links: [[a, b], [b, a], [b, c], [c, b]]"
     assert ["list it once" in warning for warning in read(links, "net.yaml").warnings] == [True]
     assert read(f"nodes: [a, b, c]\n{links}", "net.yaml").warnings == ()
+
+
+def test_a_key_with_no_space_after_its_colon_is_told_so(read):
+    with pytest.raises(InputError, match='"from:a"; put a space after the colon'):
+        read("links: [{from:a, to: b}]")
