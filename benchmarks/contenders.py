@@ -4,6 +4,7 @@ import os
 import subprocess
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from roundtable.machine.controller_process import OPENFLOW_PORT, ControllerProce
 from roundtable.machine.namespace import Namespace, Namespaces, run, sysctl
 from roundtable.messages.controller import AwaitEpoch, GetEpoch, Judge, Resume
 from roundtable.plan.configuration import agent_config
-from roundtable.plan.model import Plan
+from roundtable.plan.model import AgentMode, Plan
 from roundtable.topology.model import FIRST_IPV4
 from router_agent.wire.settings import Settings
 
@@ -48,8 +49,9 @@ class Roundtable(Contender):
     quiet = 0.05
     rest = 0.5
 
-    def __init__(self, *arguments: object, **settings: str) -> None:
+    def __init__(self, *arguments: object, agents: str = "separate", **settings: str) -> None:
         super().__init__(*arguments)
+        self.plan = replace(self.plan, agent_mode=AgentMode(agents))
         self._settings = Settings(**settings)
         self._epoch = 0
 
@@ -239,6 +241,7 @@ class FrrIsis(Frr):
 
 CONTENDERS: dict[str, Callable[..., Contender]] = {
     "Roundtable": Roundtable,
+    "Roundtable shared": partial(Roundtable, agents="shared"),
     "BIRD tuned": Bird,
     "FRR tuned": FrrOspf,
     "FRR fast hello": FrrFastHello,

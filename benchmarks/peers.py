@@ -40,6 +40,7 @@ NETWORKS = [
 ]
 MOST_NODES = {
     "Roundtable": sys.maxsize,
+    "Roundtable shared": sys.maxsize,
     "BIRD tuned": sys.maxsize,
     "FRR tuned": 400,  # Beyond that it takes minutes to start, if it converges at all.
     "FRR fast hello": 50,  # More routers than this on a few cores miss its dead interval of 1 s.

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-COLOURS = "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#555555", "#56b4e9"
+COLOURS = "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#555555", "#56b4e9", "#000000"
 
 
 def tidy(axes: Axes) -> None:

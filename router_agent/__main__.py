@@ -4,8 +4,8 @@ import argparse
 import logging
 import sys
 
+from router_agent.system.live_agent import run_agent
 from router_agent.system.logs import start_logging
-from router_agent.system.loop import run_agent
 
 _LOG_LEVELS = logging.WARNING, logging.INFO, logging.DEBUG
 """The log level for each count of `-v`."""
@@ -28,7 +28,7 @@ def main() -> None:
     arguments = parser.parse_args()
     start_logging("agent", _LOG_LEVELS[min(arguments.verbose, len(_LOG_LEVELS) - 1)])
     try:
-        run_agent(arguments.config)
+        run_agent("agent", arguments.config)
     except ValueError as error:
         parser.exit(2, f"error: {error}\n")
     except PermissionError:

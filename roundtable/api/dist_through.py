@@ -58,7 +58,7 @@ def dist_through(
     if (last := max(a | b, default=0)) >= len(original.nodes):
         raise InputError(f"{quoted(original.all_names[last])} is a host; name only routers")
     refuse_too_many_routers(original)
-    memory.require_room(original, lab=False)
+    memory.require_room(original, lab=None)
     refuse_negative_cycle(make_plan(original))
 
     # The protocol runs against the traffic, so turning the links gives the paper's direction.

@@ -12,11 +12,12 @@ from roundtable.adoption.proposal import Proposal
 from roundtable.api.base_lab import require_verified
 from roundtable.api.connection import Connection
 from roundtable.api.lab import Lab
-from roundtable.api.options import Options, lab_settings
+from roundtable.api.options import Options, agent_mode, lab_settings
 from roundtable.api.result import Result
 from roundtable.common.errors import LabError, VerificationError
 from roundtable.launching import doctor
 from roundtable.messages.large_requests import Adopt
+from roundtable.plan import memory
 from roundtable.topology.changes import Change, SetLink
 
 _MOST_PRINTED_LINES = 20
@@ -98,7 +99,9 @@ class _AdoptedLab(Lab):
         doctor.require_machine()
         with ExitStack() as opened:
             proposal = Proposal(self._net, arguments.routers, opened)
-            plan, namespaces = proposal.plan, proposal.namespaces
+            mode, namespaces = agent_mode(arguments.options), proposal.namespaces
+            mode = memory.mode_to_fit(proposal.plan.topology, mode, memory.available())
+            plan = replace(proposal.plan, agent_mode=mode)
             with Connection.starting(arguments.name, settings, None, namespaces, old) as connection:
                 if not arguments.quiet:
                     _print(proposal.decisions)

@@ -52,6 +52,7 @@ class Status:
     """The lab ends with this process."""
     controller_pid: int | None
     agent_pids: dict[str, int]
+    """By router. With `agents="shared"`, many routers have the same."""
     hosts: int = 0
     lans: int = 0
     warnings: list[str] = field(default_factory=list)
@@ -140,7 +141,7 @@ class Lab(BaseLab):
 
     def status(self) -> Status:
         """Says how the lab is, without waiting for a computation that is under way."""
-        from roundtable.launching.launcher import processes
+        from roundtable.launching.launcher import agent_pid, processes
 
         try:
             lab = self._connection.call(small.GetState())
@@ -151,7 +152,7 @@ class Lab(BaseLab):
             problems = [str(error)] if state == "failed" else []
             return Status(self.name, state, problems, "", 0, 0, [], [], {}, pid, None, {})
         pids = processes(self._entry)
-        agents = {name: pids.get(f"agent-{id}") for name, id in lab.routers.items()}
+        agents = {name: agent_pid(pids, id) for name, id in lab.routers.items()}
         return Status(
             name=self.name,
             state=lab.state,
@@ -309,7 +310,7 @@ def start(
     progress: Progress | None = None,
 ) -> tuple[Connection, "Result"]:
     """Returns the running lab and its first verdict, whether or not the routes are verified."""
-    from roundtable.api.options import lab_settings, read_machines
+    from roundtable.api.options import agent_mode, lab_settings, read_machines
     from roundtable.launching import doctor
     from roundtable.messages.large_requests import Build
     from roundtable.plan.building import plan_to_run
@@ -317,7 +318,7 @@ def start(
 
     names, settings = read_machines(machines, cluster), lab_settings(options)
     is_here = not names and not cluster
-    plan = plan_to_run(topology, in_a_lab=True, is_here=is_here)
+    plan = plan_to_run(topology, agent_mode(options), is_here)
     refuse_fragments(plan, settings.words)
     if is_here:
         doctor.require_machine()

@@ -7,9 +7,10 @@ from typing import TypeAlias, TypedDict
 
 from roundtable.common.errors import InputError
 from roundtable.common.text import quoted
+from roundtable.plan.model import AgentMode
 from roundtable.topology.model import Topology
 from router_agent.protocol.routing import Algorithm, Parameters
-from router_agent.wire.settings import Settings
+from router_agent.wire.settings import ALGORITHMS, Settings
 
 Source: TypeAlias = str | os.PathLike[str] | Topology
 
@@ -24,15 +25,19 @@ class Options(TypedDict, total=False):
     hop_factor: float
     trace: bool
     repair: str
+    agents: str
 
 
 def read_options(options: Options) -> tuple[Settings, Parameters]:
     """Returns the options in the form that agents are told, and in the form that programs take."""
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    if options.get("agents", "separate") not in ("separate", "shared"):
+        raise InputError(f"agents must be separate or shared, not {options['agents']!r}")
     algorithm = options.get("algorithm", Settings.algorithm)
+    told = {name: value for name, value in options.items() if name != "agents"}
     try:
-        settings = Settings(**{**options, "algorithm": _spec(algorithm)})  # type: ignore[arg-type]
+        settings = Settings(**{**told, "algorithm": _spec(algorithm)})  # type: ignore[arg-type]
         return settings, settings.parameters(algorithm if callable(algorithm) else None)
     except ValueError as error:
         raise InputError(str(error)) from None
@@ -46,6 +51,13 @@ def lab_settings(options: Options) -> Settings:
             raise InputError("in a lab, an algorithm must be a top-level function of a module")
         read_options({**options, "algorithm": settings.algorithm})
     return settings
+
+
+def agent_mode(options: Options) -> AgentMode:
+    """A user's own algorithm could hold up the other agents, or share a global with them."""
+    if options.get("algorithm", Settings.algorithm) not in ALGORITHMS:
+        return AgentMode.SEPARATE
+    return AgentMode(options.get("agents", AgentMode.SEPARATE_IF_ROOM))
 
 
 def read_machines(machines: str | Sequence[str] | None, cluster: str | None) -> tuple[str, ...]:

@@ -28,7 +28,7 @@ def simulate(
 ) -> Result:
     """Computes and verifies every node's table, in the same rounds as a lab would."""
     simulation = Simulation(*read_options(options))
-    plan = plan_to_run(load(topology, cost=cost, format=format), in_a_lab=False)
+    plan = plan_to_run(load(topology, cost=cost, format=format), lab=None)
     return Result.of(simulation.solve(plan, progress))
 
 
@@ -44,7 +44,7 @@ class SimulatedLab(BaseLab):
         **options: Unpack[Options],
     ) -> None:
         self._simulation = Simulation(*read_options(options))
-        plan = plan_to_run(load(topology, cost=cost, format=format), in_a_lab=False)
+        plan = plan_to_run(load(topology, cost=cost, format=format), lab=None)
         self._result = require_verified(Result.of(self._simulation.solve(plan)))
         self._events = plan.topology.events
 

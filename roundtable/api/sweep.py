@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from roundtable.api.base_lab import BaseLab
 from roundtable.api.lab import Lab
-from roundtable.api.options import Options, Source, read_machines, read_options
+from roundtable.api.options import Options, Source, agent_mode, read_machines, read_options
 from roundtable.api.simulated_lab import SimulatedLab
 from roundtable.common.errors import VerificationError
 from roundtable.common.process_pool import process_pool
@@ -77,7 +77,8 @@ def sweep(
     read_options(options)  # A mistake in them is refused before any process starts.
     names = read_machines(machines, cluster)
     is_here = not names and not cluster
-    outages = _outages(plan_to_run(loaded, in_a_lab=not simulate, is_here=is_here), nodes)
+    plan = plan_to_run(loaded, None if simulate else agent_mode(options), is_here)
+    outages = _outages(plan, nodes)
     if not simulate:
         with Lab.up(
             loaded, machines=machines, cluster=cluster, progress=progress, **options
@@ -85,7 +86,7 @@ def sweep(
             return _ranked(map(_Trials(lambda: lab), outages), len(outages), progress)
 
     trials = _Trials(partial(SimulatedLab, loaded, **options))
-    bytes_each = 2 * memory.needed(loaded, lab=False)  # Each keeps the first tables beside its own.
+    bytes_each = 2 * memory.needed(loaded, lab=None)  # Each keeps the first tables beside its own.
     if is_here:
         processes = min(len(outages), memory.processes_that_fit(bytes_each))
         pool = process_pool(trials, max(1, processes))

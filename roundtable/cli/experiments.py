@@ -13,7 +13,7 @@ from roundtable.cli.console import exit_unless, progress, say, say_json, say_tab
 from roundtable.cli.options import (
     check_targets,
     given,
-    machines_options,
+    lab_options,
     printing_options,
     protocol_options,
     read,
@@ -34,7 +34,7 @@ _START = "start, with verified routes"
 @click.option("--simulate", is_flag=True, help="Use the simulator instead of a lab.")
 @click.option("--junit", metavar="FILE", help="Write the verdicts as JUnit XML.")
 @protocol_options
-@machines_options
+@lab_options
 @printing_options
 def test(
     sources: tuple[str, ...], simulate: bool, junit: str | None, as_json: bool, **options: Any
@@ -105,7 +105,7 @@ def _outcomes(source: str, simulate: bool, options: dict[str, Any]) -> Iterator[
 @click.option("--nodes", is_flag=True, help="Fail each router instead of each link.")
 @click.option("--simulate", is_flag=True, help="Use the simulator, on every core.")
 @protocol_options
-@machines_options
+@lab_options
 @printing_options
 def sweep(source: str, nodes: bool, simulate: bool, as_json: bool, **options: Any) -> None:
     """Fail each link or router in turn, and list the worst first."""

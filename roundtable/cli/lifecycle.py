@@ -11,6 +11,7 @@ from roundtable.cli.options import (
     given,
     json_option,
     lab_option,
+    lab_options,
     machines_options,
     output_options,
     pcap_option,
@@ -27,7 +28,7 @@ from roundtable.common.errors import LabError
 @protocol_options
 @output_options
 @pcap_option
-@machines_options
+@lab_options
 @printing_options
 def run(source: str, as_json: bool, **options: Any) -> None:
     """Build a lab, compute and verify its routes, and tear it down."""
@@ -61,7 +62,7 @@ def simulate(source: str, as_json: bool, **options: Any) -> None:
 @protocol_options
 @output_options
 @pcap_option
-@machines_options
+@lab_options
 @printing_options
 def up(source: str, lab: str | None, as_json: bool, **options: Any) -> None:
     """Start a lab that stays, and wait until its routes are verified."""

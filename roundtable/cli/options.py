@@ -101,6 +101,14 @@ machines_options = _together(
         help="Use the workers of this Dask scheduler instead.",
     ),
 )
+lab_options = _together(
+    click.option(
+        "--agents",
+        type=click.Choice(["separate", "shared"]),
+        help="A process for each agent (the default), or for each core: faster, and smaller.",
+    ),
+    machines_options,
+)
 output_options = _together(
     *(click.option(f"--{kind}", metavar="FILE", help=text) for kind, text in _OUTPUTS.items())
 )

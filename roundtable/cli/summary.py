@@ -7,6 +7,7 @@ from roundtable.cli.console import exit_unless, say, say_json, say_table
 from roundtable.common.text import count, quoted, size_in_words
 
 _MOST_STEPS = 30
+_LARGE_LAB = 150
 
 
 def conclude(result: "roundtable.Result", as_json: bool, brief: bool = False) -> None:
@@ -67,6 +68,11 @@ def _steps(result: "roundtable.Result") -> None:
             lost = f"{probes.host_pairs_lost:,}" if probes.host_pairs_lost else "none"
             say(f"probes to and from hosts: {count(probes.host_pairs, 'pair')}; {lost} lost")
     say("time: " + ", ".join(f"{k} {taken:.2f} s" for k, taken in result.seconds.items() if taken))
+    if len(result.routes) >= _LARGE_LAB:
+        from roundtable.plan.model import AgentMode
+
+        if result.routes.plan.agent_mode is AgentMode.SEPARATE_IF_ROOM:
+            say("a lab of this size is faster and smaller with --agents shared")
 
 
 def _verdict(result: "roundtable.Result") -> None:

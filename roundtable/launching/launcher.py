@@ -2,11 +2,12 @@
 
 import logging
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -124,3 +125,12 @@ def processes(entry: registry.Entry) -> dict[str, int]:
                 if os.readlink(f"/proc/{pid}/ns/pid") == namespace:
                     found[Path(f"/proc/{pid}/comm").read_text().strip()] = pid
     return found
+
+
+def agent_pid(pids: Mapping[str, int], id: int) -> int | None:
+    """Picks an agent's process from what `processes` returned. `forkserver.py` names them."""
+    shared = (name for name in pids if re.fullmatch(r"agents-\d+/\d+", name))
+    if f"agent-{id}" not in pids and (name := next(shared, None)):
+        shares = int(name.partition("/")[2])
+        return pids.get(f"agents-{id % shares}/{shares}")
+    return pids.get(f"agent-{id}")

@@ -9,6 +9,7 @@ from pathlib import Path
 from roundtable.machine.namespace import Namespace, Namespaces
 from roundtable.machine.processes import Child
 from roundtable.machine.switch import Switch, add_control_links, remove_control_links
+from roundtable.plan import memory
 from roundtable.plan.configuration import agent_config
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import Plan
@@ -32,7 +33,8 @@ class Agents:
         add_control_links(routers)
         self._link_namespaces(routers)
         forkserver = sys.executable, "-P", "-m", "router_agent.system.forkserver", str(folder)
-        self._parent = Child("the agents' parent", *forkserver)
+        shares = memory.cores() if plan.agent_mode.is_shared else 0
+        self._parent = Child("the agents' parent", *forkserver, str(shares))
         self.switch = Switch(folder, routers, here)
 
     def prepare(self, diff: Diff) -> None:
@@ -49,10 +51,11 @@ class Agents:
             self._parent.send_signal(signal.SIGCHLD)
 
     def dismiss(self, plan: Plan, nodes: Sequence[int]) -> None:
-        """Takes agents off the switch, and lets them stay dead when they end with their routers."""
+        """Takes agents off the switch. A shared one ends now, and any other with its router."""
         if agents := self._ids(plan, nodes):
             for id in agents:
                 (self._folder / f"{id}.net").unlink(missing_ok=True)
+            self._parent.send_signal(signal.SIGCHLD)
             self.switch.remove_ports(agents)
 
     def forget(self, plan: Plan, nodes: Sequence[int]) -> None:

@@ -132,7 +132,8 @@ def _processes_on(nodes: Collection[EmulatedNode], kind: str) -> set[int]:
             except PermissionError:
                 # Without sudo, `exec` runs in the user namespace above ours, which hides its links.
                 is_here = os.stat(f"/proc/{pid}/net/dev").st_ino in devices
-            if is_here:
+            # A process of shared agents visits a router for a moment, whenever it makes a socket.
+            if is_here and not Path(f"/proc/{pid}/comm").read_bytes().startswith(b"agents-"):
                 found.add(int(pid))
     return found
 

@@ -17,7 +17,7 @@ from roundtable.common.text import quoted
 from roundtable.plan import memory
 from roundtable.plan.addresses import SubnetPool, loopbacks, refuse_clashes, refuse_unroutable
 from roundtable.plan.comparing import match_cables, objections
-from roundtable.plan.model import NOTHING, Interface, OwnAddress, Plan, PlannedNode
+from roundtable.plan.model import NOTHING, AgentMode, Interface, OwnAddress, Plan, PlannedNode
 from roundtable.plan.names import host_names
 from roundtable.plan.placement import with_new_nodes_placed
 from roundtable.topology.changes import Change, SetCost, SetLink, SetNode, Shape
@@ -28,17 +28,18 @@ from router_agent.protocol.labels import MAX_NODES
 _WIDEST_AUTOMATIC_SUBNET = 22
 
 
-def plan_to_run(topology: Topology, *, in_a_lab: bool, is_here: bool = True) -> Plan:
+def plan_to_run(topology: Topology, lab: AgentMode | None, is_here: bool = True) -> Plan:
     """Returns the topology's plan, unless it is too large or announces what cannot be routed.
 
-    Its size is judged later if it is not to run here, but on other machines.
+    `lab` is None for a simulation. A lab's size is judged later if it is to run on other machines.
     """
     refuse_too_many_routers(topology)
     if is_here:
-        memory.require_room(topology, in_a_lab)
+        lab = lab and memory.mode_to_fit(topology, lab, memory.available())
+        memory.require_room(topology, lab)
     plan = make_plan(topology)
     refuse_unroutable(plan)
-    return plan
+    return replace(plan, agent_mode=lab) if lab else plan
 
 
 def after(plan: Plan, change: Change | Topology) -> Plan:
@@ -110,6 +111,7 @@ def make_plan(topology: Topology, old: Plan = NOTHING) -> Plan:
         lan_numbers=tuple(numbering.lan_numbers),
         machines=old.machines,
         tunnel_mtu=old.tunnel_mtu,
+        agent_mode=old.agent_mode,
     )
     if old.nodes:
         refuse_clashes(plan)

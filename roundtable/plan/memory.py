@@ -8,11 +8,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from roundtable.common.errors import LabError
+from roundtable.plan.model import AgentMode
 from roundtable.topology.model import Topology
 
-_LAB_BYTES_PER_ROUTER = 5_000_000
+_SEPARATE_BYTES = 5_000_000, 3_600
+_SHARED_BYTES = 2_000_000, 2_400
+"""What a lab takes in each mode for each router, and for each router and destination."""
 _LAB_BYTES_PER_HOST = 2_000_000
-_LAB_BYTES_PER_PAIR = 3_600
 _SIMULATOR_BYTES_PER_PAIR = 120
 _BYTES_PER_PORT_AND_NODE = 40
 REFERENCE_BYTES_PER_PAIR = 60
@@ -29,30 +31,38 @@ def available() -> int:
     return free
 
 
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # Only Linux says which cores this process may use.
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def processes_that_fit(bytes_each: int) -> int:
     """Returns how many to run at once: one on each core if there is room, and at least one."""
-    if hasattr(os, "sched_getaffinity"):  # Only Linux says which cores this process may use.
-        cores = len(os.sched_getaffinity(0))
-    else:
-        cores = os.cpu_count() or 1
-    return max(1, min(cores, available() // bytes_each))
+    return max(1, min(cores(), available() // bytes_each))
 
 
-def needed(topology: Topology, lab: bool) -> int:
-    """Returns the bytes that a lab of this topology takes, or else a simulation."""
+def needed(topology: Topology, lab: AgentMode | None) -> int:
+    """Returns the bytes that a lab of this topology takes, or with None a simulation."""
     n = len(topology.nodes)
     ports, destinations = _ports_and_destinations(topology)
     if lab:
-        router, host = for_each_node(topology)
+        router, host = for_each_node(topology, lab)
         return n * router + len(topology.hosts) * host
     return n * destinations * _SIMULATOR_BYTES_PER_PAIR + ports * n * _BYTES_PER_PORT_AND_NODE
 
 
-def for_each_node(topology: Topology) -> tuple[int, int]:
+def for_each_node(topology: Topology, mode: AgentMode) -> tuple[int, int]:
     """Returns the bytes that the average router takes in a lab, and those that a host takes."""
     ports, destinations = _ports_and_destinations(topology)
-    tables = destinations * _LAB_BYTES_PER_PAIR + ports * _BYTES_PER_PORT_AND_NODE
-    return _LAB_BYTES_PER_ROUTER + tables, _LAB_BYTES_PER_HOST
+    router, pair = _SHARED_BYTES if mode.is_shared else _SEPARATE_BYTES
+    return router + destinations * pair + ports * _BYTES_PER_PORT_AND_NODE, _LAB_BYTES_PER_HOST
+
+
+def mode_to_fit(topology: Topology, mode: AgentMode, free: int) -> AgentMode:
+    """Has the agents share processes if the user left that open, and separate ones do not fit."""
+    must_share = mode is AgentMode.SEPARATE_IF_ROOM and needed(topology, mode) > free
+    return AgentMode.SHARED_FOR_ROOM if must_share else mode
 
 
 def _ports_and_destinations(topology: Topology) -> tuple[int, int]:
@@ -67,7 +77,9 @@ def _ports_and_destinations(topology: Topology) -> tuple[int, int]:
     return ports, len(routers) + subnets
 
 
-def require_room(topology: Topology, lab: bool, running: Topology | None = None) -> None:
+def require_room(
+    topology: Topology, lab: AgentMode | None, running: Topology | None = None
+) -> None:
     """`running` is the network that is to become this one. Its memory is not needed again."""
     in_use = needed(running, lab) if running else 0
     if (size := needed(topology, lab)) > (free := available() + in_use):

@@ -12,6 +12,7 @@ must not see move is written out: addresses, names, each router's *agent id*, an
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from enum import Enum
 from functools import cached_property, lru_cache
 from ipaddress import ip_network
 from typing import NamedTuple
@@ -26,6 +27,21 @@ from router_agent.protocol.node import Port
 CONTROL_INTERFACE = "rt-control"
 """The name of each router's interface on the controller's switch."""
 USUAL_MTU = 1500
+
+
+class AgentMode(Enum):
+    """Whether each agent has a process of its own, or shares one of a process for each core."""
+
+    SEPARATE = "separate"
+    SHARED = "shared"
+    SEPARATE_IF_ROOM = "separate if there is room"
+    """The user has not chosen."""
+    SHARED_FOR_ROOM = "shared for want of room"
+    """The user has not chosen, and separate agents would not fit in memory."""
+
+    @property
+    def is_shared(self) -> bool:
+        return self in (AgentMode.SHARED, AgentMode.SHARED_FOR_ROOM)
 
 
 class Interface(NamedTuple):
@@ -167,6 +183,7 @@ class Plan:
     """The largest packet that a link or a LAN can carry from one of those machines to another."""
     down_uplinks: frozenset[tuple[int, Uplink]] = frozenset()
     """The uplinks that have been found not to work, each after its router."""
+    agent_mode: AgentMode = AgentMode.SEPARATE
 
     def __post_init__(self) -> None:
         if not self.agent_ids:

@@ -21,7 +21,9 @@ _TOTAL_WEIGHT = 1 << 28
 def placed(plan: Plan, machines: Sequence[PlannedMachine]) -> Plan:
     """Returns a first plan spread over these machines. Raises LabError if it does not fit."""
     plan = replace(plan, machines=tuple(machines))
-    sizes, places, room = _sizes(plan), _pins(plan), _room(plan, {})
+    room = _room(plan, {})
+    plan = replace(plan, agent_mode=memory.mode_to_fit(plan.topology, plan.agent_mode, sum(room)))
+    sizes, places = _sizes(plan), _pins(plan)
     if (lack := sum(sizes) - sum(room)) > 0:
         total = sum(machine.memory for machine in machines)
         raise LabError(
@@ -59,7 +61,7 @@ def lowered_mtus(plan: Plan) -> list[str]:
 
 
 def _sizes(plan: Plan) -> list[int]:
-    router, host = memory.for_each_node(plan.topology)
+    router, host = memory.for_each_node(plan.topology, plan.agent_mode)
     return [router] * plan.n + [host] * len(plan.hosts)
 
 

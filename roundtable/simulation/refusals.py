@@ -25,7 +25,8 @@ def plan_after(
         )
     new = after(plan, change)
     if is_edit and not plan.machines:  # Otherwise placing the new nodes has seen to memory.
-        memory.require_room(new.topology, lab=lab_words is not None, running=plan.topology)
+        lab = None if lab_words is None else plan.agent_mode
+        memory.require_room(new.topology, lab, running=plan.topology)
     refuse_negative_cycle(new)
     if is_edit and lab_words is not None:
         refuse_fragments(new, lab_words)

@@ -16,7 +16,7 @@ from roundtable.messages import worker as work
 from roundtable.messages.controller import GetEpoch
 from roundtable.messages.small_requests import CableState, LabState
 from roundtable.plan.configuration import agent_config
-from roundtable.plan.model import End, Plan
+from roundtable.plan.model import AgentMode, End, Plan
 from roundtable.plan.placement import lowered_mtus
 from roundtable.results import lookup
 from roundtable.results.gateways import Gateways
@@ -61,6 +61,8 @@ def state(lab: Driver) -> LabState:
 def warnings(lab: Driver) -> list[str]:
     """Returns what the machines could not do as planned, and the programs that have failed."""
     found = [*lowered_mtus(lab.state.plan), *crowded_lans(lab.state.plan)]
+    if lab.state.plan.agent_mode is AgentMode.SHARED_FOR_ROOM:
+        found.append("the agents share processes, because separate ones would not fit in memory")
     with suppress(LabError):
         found += (each for answer in lab.workers.ask_all(work.GetWarnings()) for each in answer)
     return list(dict.fromkeys(found))

@@ -1,4 +1,6 @@
 """What ties an agent to Linux: sockets, netlink, signals, forking and logging.
 
-`loop.py` runs an agent. It gives the agent the channels of `channels.py` and the host of `host.py`.
+`live_agent.py` gives an agent the channels of `channels.py` and the host of `host.py`, and
+`loop.py` runs it. `forkserver.py` starts a lab's agents, each in a process of its own, or many in
+one as `shared.py` does it.
 """

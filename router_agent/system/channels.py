@@ -6,6 +6,7 @@ import struct
 from collections.abc import Callable
 from contextlib import suppress
 
+from router_agent.system.loop import Loop
 from router_agent.wire import frames, packets
 from router_agent.wire.config import LinkConfig
 
@@ -15,15 +16,19 @@ _MICROSECONDS = 10**6
 
 
 class NeighbourSocket:
-    """A `NeighbourChannel` over UDP. `wait` sleeps for at most `timeout` seconds.
+    """A `NeighbourChannel` over UDP. `wait` sleeps for at most `timeout` seconds, which may be 0.
 
-    `on_close` is given the socket's descriptor just before that is closed.
+    `new_socket` makes a UDP socket on the agent's host, and `loop` is the one that watches it.
     """
 
-    def __init__(self, link: LinkConfig, timeout: float, on_close: Callable[[int], None]) -> None:
-        self._link, self._on_close = link, on_close
+    def __init__(
+        self, link: LinkConfig, timeout: float, new_socket: Callable[[], socket.socket], loop: Loop
+    ) -> None:
+        self._link, self._new_socket, self._loop = link, new_socket, loop
         self._timeval = struct.pack("ll", *divmod(round(_MICROSECONDS * timeout), _MICROSECONDS))
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._wait_flags = 0 if timeout else _DONT_WAIT
+        self._socket = new_socket()
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, self._timeval)
 
     def fileno(self) -> int:
         return self._socket.fileno()
@@ -33,7 +38,7 @@ class NeighbourSocket:
         address. So each call makes a new socket, under the descriptor that is already being polled.
         """
         device = self._link.interface.encode()
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as fresh:
+        with self._new_socket() as fresh:
             fresh.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, device)
             fresh.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, self._timeval)
             fresh.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -42,6 +47,7 @@ class NeighbourSocket:
             fresh.bind(("", packets.UDP_PORT))
             fresh.connect((str(self._link.ipv4), packets.UDP_PORT))
             os.dup2(fresh.fileno(), self.fileno(), inheritable=False)
+        self._loop.renew(self)
 
     def send(self, data: bytes) -> None:
         self._socket.send(data, _DONT_WAIT)
@@ -54,12 +60,12 @@ class NeighbourSocket:
 
     def wait(self) -> bytes | None:
         try:
-            return self._socket.recv(_LARGEST_PACKET)
+            return self._socket.recv(_LARGEST_PACKET, self._wait_flags)
         except OSError:
             return None
 
     def close(self) -> None:
-        self._on_close(self.fileno())
+        self._loop.forget(self)
         self._socket.close()
 
 
@@ -86,6 +92,9 @@ class StraySocket:
         except OSError:
             return None
         return address, data
+
+    def close(self) -> None:
+        self._socket.close()
 
 
 class ControllerSocket:
@@ -114,3 +123,6 @@ class ControllerSocket:
         with suppress(OSError):
             while self._socket.recv(_LARGEST_FRAME, socket.MSG_PEEK) == self._last_frame:
                 self._socket.recv(1)
+
+    def close(self) -> None:
+        self._socket.close()

@@ -1,13 +1,16 @@
-"""Starts a lab's agents, and restarts any that dies.
+"""Starts a lab's agents, and restarts any process of theirs that dies.
 
-    python -m router_agent.system.forkserver FOLDER
+    python -m router_agent.system.forkserver FOLDER [SHARES]
 
 The agents are forked from this one interpreter, so they start quickly and share its memory. For
 each agent, the folder holds `ID.json`, its configuration, and `ID.net`, a link to its host's
 network namespace. This process opens neither, so no agent inherits anything about another.
 
+Each agent has a process of its own, named `agent-ID`. With SHARES, there are only that many
+processes, and the one named `agents-K/SHARES` runs the agents whose id leaves the remainder K.
+
 An agent is wanted for as long as its link exists. Any SIGCHLD makes this process look at the folder
-again, so send one after adding a link.
+again, so send one after adding or removing a link.
 """
 
 import gc
@@ -21,31 +24,47 @@ from contextlib import suppress
 from typing import NoReturn
 
 from router_agent.system import linux
-from router_agent.system.logs import level_from_environment, start_logging
-from router_agent.system.loop import run_agent
+from router_agent.system.live_agent import run_agent
+from router_agent.system.logs import level_from_environment, speak_as, start_logging
+from router_agent.system.shared import SHORTEST_LIFE, SharedProcess
 
 logger = logging.getLogger(__name__)
 
-_SHORTEST_LIFE = 0.5
-"""The least seconds between two starts of one agent, in case it dies as soon as it starts."""
 
+class _Roster:
+    """Says which processes the agents in a folder need. Each process has a number."""
 
-def _become_agent(folder: str, id: int, log_level: int) -> NoReturn:
-    try:
-        linux.die_with_parent()
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGCHLD})
-        linux.name_process(f"agent-{id}")
-        start_logging(f"agent-{id}", log_level)
-        with open(f"{folder}/{id}.net") as namespace:
-            linux.setns(namespace.fileno())
-        run_agent(f"{folder}/{id}.json")
-    except BaseException:
-        logger.exception("the agent has failed")
-    os._exit(1)
+    def __init__(self, folder: str, shares: int) -> None:
+        self._folder, self._shares = folder, shares
 
+    def numbers(self) -> set[int]:
+        return {id % self._shares if self._shares else id for id in self._ids()}
 
-def _wanted(folder: str) -> set[int]:
-    return {int(name.removesuffix(".net")) for name in os.listdir(folder) if name.endswith(".net")}
+    def name(self, number: int) -> str:
+        return f"agents-{number}/{self._shares}" if self._shares else f"agent-{number}"
+
+    def become(self, number: int) -> NoReturn:
+        """Call this in a new child."""
+        folder, name = self._folder, self.name(number)
+        try:
+            linux.die_with_parent()
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGCHLD})
+            linux.name_process(name)
+            speak_as(name)
+            if shares := self._shares:
+                SharedProcess(
+                    name, folder, lambda: {id for id in self._ids() if id % shares == number}
+                ).run()
+            with open(f"{folder}/{number}.net") as namespace:
+                linux.setns(namespace.fileno())
+            run_agent(name, f"{folder}/{number}.json")
+        except BaseException:
+            logger.exception("the agent has failed")
+        os._exit(1)
+
+    def _ids(self) -> set[int]:
+        links = (name for name in os.listdir(self._folder) if name.endswith(".net"))
+        return {int(name.removesuffix(".net")) for name in links}
 
 
 def _ended() -> Iterator[tuple[int, int]]:
@@ -55,9 +74,8 @@ def _ended() -> Iterator[tuple[int, int]]:
             yield child[0], os.waitstatus_to_exitcode(child[1])
 
 
-def main(folder: str) -> NoReturn:
-    log_level = level_from_environment()
-    start_logging("forkserver", log_level)
+def main(folder: str, shares: int = 0) -> NoReturn:
+    start_logging("forkserver", level_from_environment())
     gc.freeze()  # A garbage collection would write to every page that the agents share.
     gc.set_threshold(20_000)
     # Under this policy, a neighbour that a packet wakes does not preempt the agent that sent it,
@@ -65,18 +83,22 @@ def main(folder: str) -> NoReturn:
     with suppress(OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGCHLD})
-    agents: dict[int, tuple[int, float]] = {}
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # So that a child survives one that comes early.
+    roster = _Roster(folder, shares)
+    children: dict[int, tuple[int, float]] = {}
     while True:
-        for id in sorted(_wanted(folder) - {id for id, _ in agents.values()}):
-            pid = os.fork() or _become_agent(folder, id, log_level)
-            agents[pid] = id, time.monotonic()
+        for pid in children if shares else ():
+            os.kill(pid, signal.SIGHUP)
+        for number in sorted(roster.numbers() - {number for number, _ in children.values()}):
+            children[os.fork() or roster.become(number)] = number, time.monotonic()
         signal.sigwait({signal.SIGCHLD})
         for pid, code in _ended():
-            id, started = agents.pop(pid)
-            if os.path.lexists(f"{folder}/{id}.net"):
-                logger.warning("agent %d ended with status %d, and is restarted", id, code)
-                time.sleep(max(0, started + _SHORTEST_LIFE - time.monotonic()))
+            number, started = children.pop(pid)
+            if number in roster.numbers():
+                name = roster.name(number)
+                logger.warning("%s ended with status %d, and is restarted", name, code)
+                time.sleep(max(0, started + SHORTEST_LIFE - time.monotonic()))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], *map(int, sys.argv[2:]))

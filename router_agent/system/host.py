@@ -10,7 +10,7 @@ from router_agent.system.kernel import Kernel
 from router_agent.system.netlink import Netlink, Request
 from router_agent.system.route_changes import MainTable, pin_neighbour
 from router_agent.system.route_messages import describe
-from router_agent.wire.config import AgentConfig, ConfigError, read_config
+from router_agent.wire.config import AgentConfig, ConfigError, ConfigFile
 from router_agent.wire.routes import KernelRoute, WantedRoute
 
 logger = logging.getLogger(__name__)
@@ -22,14 +22,14 @@ _NO_EVENTS = 0
 
 
 class LinuxHost:
-    """The `Host` of an agent in this process's network namespace.
+    """The `Host` of an agent in the network namespace in which this is made.
 
     While it is watched, its descriptor becomes readable when anyone else changes a link, an
     address or a route.
     """
 
     def __init__(self, config_path: str) -> None:
-        self._config_path = config_path
+        self._file = ConfigFile(config_path)
         self._netlink, self._events = Netlink(), Netlink()
         self._events.ignore_changes_by(self._netlink)
         self._kernel = Kernel(self._netlink)
@@ -40,12 +40,16 @@ class LinuxHost:
     def fileno(self) -> int:
         return self._events.socket.fileno()
 
+    def close(self) -> None:
+        self._events.socket.close()
+        self._netlink.socket.close()
+
     def read_config(self) -> AgentConfig:
-        return read_config(self._config_path)
+        return self._file.read()
 
     def leave_snapshot(self, encoded: bytes) -> None:
         """The file is renamed into place, since the last one may still be being read."""
-        path = f"{os.path.splitext(self._config_path)[0]}.snapshot"
+        path = f"{os.path.splitext(self._file.path)[0]}.snapshot"
         with open(f"{path}.new", "wb") as file:
             file.write(encoded)
         os.rename(f"{path}.new", path)
@@ -59,7 +63,7 @@ class LinuxHost:
         for name in config.control, *config.interfaces:
             if name not in present:
                 if name in needed:
-                    raise ConfigError(f"{self._config_path}: this host has no interface {name!r}")
+                    raise ConfigError(f"{self._file.path}: this host has no interface {name!r}")
                 logger.warning("this host has no interface %r, so it counts as down", name)
 
     def interfaces(self) -> dict[str, InterfaceState]:

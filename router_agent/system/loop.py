@@ -1,89 +1,121 @@
-"""An agent's main loop, which turns readable sockets, signals and timeouts into calls."""
+"""The main loop, which turns readable sockets, signals and timeouts into calls on its tasks."""
 
+import math
 import select
 import signal
 import socket
 import time
 from collections.abc import Callable
-from itertools import islice
-from typing import NoReturn
+from itertools import count
+from typing import NamedTuple, NoReturn, Protocol
 
 from router_agent.session import timing
-from router_agent.session.agent import Agent
-from router_agent.system.channels import ControllerSocket, NeighbourSocket, StraySocket
-from router_agent.system.host import LinuxHost
-from router_agent.wire.config import LinkConfig
-
-_MOST_STRAYS_AT_ONCE = 64
+from router_agent.system.logs import speak_as
 
 
-def run_agent(config_path: str) -> NoReturn:
-    """Runs an agent in this process's network namespace, for ever.
+class Task(Protocol):
+    """Something that the loop runs. After its handlers, or at its deadline, it gets `advance`."""
 
-    Its routes outlive the process, so the host goes on forwarding while an agent is restarted.
-    Raises ValueError for a configuration that cannot be used, and OSError if a socket is refused.
-    """
-    host = LinuxHost(config_path)
-    config = host.read_config()
-    parameters = config.settings.parameters()
-    host.require_interfaces(config)
-    strays, controller, poller = StraySocket(), ControllerSocket(config.control), _Poller()
+    name: str
+    """The source that the log gives for whatever the task says."""
 
-    def open_channel(link: LinkConfig) -> NeighbourSocket:
-        channel = NeighbourSocket(link, timing.first_repeat(config.n), poller.forget)
-        poller.watch(channel.fileno(), lambda: agent.on_packet(channel))
-        return channel
+    @property
+    def deadline(self) -> float | None: ...
 
-    def on_stray_packets() -> None:
-        for address, data in islice(iter(strays.receive, None), _MOST_STRAYS_AT_ONCE):
-            agent.on_stray_packet(address, data)
+    def advance(self) -> None: ...
 
-    def on_signal() -> None:
-        if hangups.take():
-            agent.refresh()
-
-    # Handlers are called in this order, and so the neighbours' packets are read last.
-    hangups = _Hangups()
-    poller.watch(controller.fileno(), lambda: agent.on_frame())
-    poller.watch(host.fileno(), lambda: agent.refresh())
-    poller.watch(strays.fileno(), on_stray_packets)
-    poller.watch(hangups.fileno(), on_signal)
-    agent: Agent = Agent(config, parameters, host, controller, open_channel, time.monotonic)
-    busy_timer = _BusyTimer(agent.report_busy)
-    while True:
-        busy_timer.has_paused = True
-        poller.handle_events(_milliseconds_until(agent.deadline))
-        agent.advance()
+    def report_busy(self) -> None:
+        """A signal handler calls this after each `timing.BUSY` seconds of unbroken computing."""
 
 
-class _Poller:
-    """Calls a handler for each descriptor that is readable. A handler may add or remove others."""
+class Readable(Protocol):
+    """A socket, or what holds one."""
+
+    def fileno(self) -> int: ...
+
+    def close(self) -> None: ...
+
+
+class _Watch(NamedTuple):
+    """A source of events, and what to call when it is readable."""
+
+    rank: int
+    task: Task
+    source: Readable
+    handler: Callable[[], None]
+
+
+class Loop:
+    """Runs the tasks of one process, one at a time. A handler may add or remove others."""
 
     def __init__(self) -> None:
-        self._poll = select.poll()
-        self._handlers: dict[int, Callable[[], None]] = {}
+        self._epoll, self._ranks = select.epoll(), count()
+        self._watches: dict[int, _Watch] = {}
+        self._deadlines: dict[Task, float] = {}
+        self.current: Task | None = None
+        """The task that is running, or that has just raised an exception."""
+        self._has_paused = True
+        # This timer counts the process's own processor time, so it also runs on a slow machine.
+        signal.signal(signal.SIGPROF, self._on_processor_time)
+        signal.setitimer(signal.ITIMER_PROF, timing.BUSY, timing.BUSY)
 
-    def watch(self, descriptor: int, handler: Callable[[], None]) -> None:
-        self._handlers[descriptor] = handler
-        self._poll.register(descriptor, select.POLLIN)
+    def watch(self, task: Task, source: Readable, handler: Callable[[], None]) -> None:
+        """Handlers are called in the order in which they were added. A new task is due at once."""
+        self._deadlines.setdefault(task, 0.0)
+        self._watches[source.fileno()] = _Watch(next(self._ranks), task, source, handler)
+        self.renew(source)
 
-    def forget(self, descriptor: int) -> None:
-        del self._handlers[descriptor]
-        self._poll.unregister(descriptor)
+    def renew(self, source: Readable) -> None:
+        """Call this when another socket has been put under a descriptor that is being watched."""
+        self._epoll.register(source, select.EPOLLIN)
 
-    def handle_events(self, milliseconds: int | None) -> None:
-        for descriptor, _ in self._poll.poll(milliseconds):
-            if handler := self._handlers.get(descriptor):
-                handler()
+    def forget(self, source: Readable) -> None:
+        """Does nothing if the source is not being watched."""
+        if self._watches.pop(source.fileno(), None):
+            self._epoll.unregister(source)
+
+    def reschedule(self, task: Task) -> None:
+        """Takes a task's new deadline. The loop does so itself after each `advance`."""
+        self._deadlines[task] = math.inf if (due := task.deadline) is None else due
+
+    def remove(self, task: Task) -> None:
+        """Runs a task no more, and closes all that is watched for it."""
+        self._deadlines.pop(task, None)
+        for watch in [each for each in self._watches.values() if each.task is task]:
+            self.forget(watch.source)
+            watch.source.close()
+
+    def run(self) -> NoReturn:
+        """If a task raises an exception, it can be removed, and the loop run again."""
+        while True:
+            for task, handlers in self._await_work().items():
+                if task in self._deadlines:
+                    self.current, self._has_paused = task, True
+                    speak_as(task.name)
+                    for handler in handlers:
+                        handler()
+                    task.advance()
+                    self.reschedule(task)
+
+    def _await_work(self) -> dict[Task, list[Callable[[], None]]]:
+        self.current, first = None, min(self._deadlines.values(), default=math.inf)
+        # `poll` rounds up to a millisecond, so the deadline has passed when it returns.
+        timeout = None if first == math.inf else max(first - time.monotonic(), 1e-6)
+        work: dict[Task, list[Callable[[], None]]] = {}
+        for watch in sorted([self._watches[ready] for ready, _ in self._epoll.poll(timeout)]):
+            work.setdefault(watch.task, []).append(watch.handler)
+        if first <= (now := time.monotonic()):
+            work |= {x: [] for x, due in self._deadlines.items() if due <= now and x not in work}
+        return work
+
+    def _on_processor_time(self, *_: object) -> None:
+        if self.current and not self._has_paused:
+            self.current.report_busy()
+        self._has_paused = False
 
 
-def _milliseconds_until(deadline: float | None) -> int | None:
-    """The result is rounded up, so that the deadline has passed when `poll` returns."""
-    return None if deadline is None else 1 + max(0, int(1000 * (deadline - time.monotonic())))
-
-
-class _Hangups:
-    """A descriptor that becomes readable on SIGHUP, so that the main loop can poll for it."""
+class Hangups:
+    """A descriptor that becomes readable on SIGHUP, so that the loop can watch for it."""
 
     def __init__(self) -> None:
         self._reader, self._writer = socket.socketpair(
@@ -99,21 +131,5 @@ class _Hangups:
         """Returns whether a SIGHUP has come. Other signals make the descriptor readable too."""
         return signal.SIGHUP in self._reader.recv(4096)
 
-
-class _BusyTimer:
-    """A timer that calls `on_busy` after each `timing.BUSY` seconds of unbroken computing.
-
-    It counts this process's own processor time, so it still runs when the machine is slow.
-    """
-
-    def __init__(self, on_busy: Callable[[], None]) -> None:
-        self._on_busy = on_busy
-        self.has_paused = True
-        """The main loop sets this each time it polls."""
-        signal.signal(signal.SIGPROF, self._on_signal)
-        signal.setitimer(signal.ITIMER_PROF, timing.BUSY, timing.BUSY)
-
-    def _on_signal(self, *_: object) -> None:
-        if not self.has_paused:
-            self._on_busy()
-        self.has_paused = False
+    def close(self) -> None:
+        self._reader.close()

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from decimal import Decimal
-from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import Any, TypeVar
 
@@ -111,15 +110,20 @@ class AgentConfig:
         return json.dumps({"format": FORMAT, **asdict(self)}, default=str)
 
 
-def read_config(path: str) -> AgentConfig:
-    """Reads and checks a configuration file. Raises ConfigError if that fails."""
-    with _errors_at(path), open(path, "rb") as file:  # `json` detects the encoding.
-        return _parse(file.read())
+class ConfigFile:
+    """An agent's file. It is read again for every epoch, but parsed only when it has changed."""
 
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._last: tuple[bytes, AgentConfig] | None = None
 
-@lru_cache(maxsize=1)  # An agent reads its file again for every epoch, and it seldom changes.
-def _parse(text: bytes) -> AgentConfig:
-    return _config(json.loads(text, parse_float=Decimal))
+    def read(self) -> AgentConfig:
+        """Reads and checks the file. Raises ConfigError if that fails."""
+        with _errors_at(self.path), open(self.path, "rb") as file:
+            text = file.read()  # `json` detects the encoding.
+            if self._last is None or text != self._last[0]:
+                self._last = text, _config(json.loads(text, parse_float=Decimal))
+        return self._last[1]
 
 
 @contextmanager

@@ -6,10 +6,12 @@ import pytest
 from roundtable import Host, InputError, LabError, Link, Node, load
 from roundtable.plan import memory
 from roundtable.plan.building import after, make_plan
-from roundtable.plan.model import PlannedMachine
+from roundtable.plan.model import AgentMode, PlannedMachine
 from roundtable.plan.placement import placed
 from roundtable.topology import to_yaml
 from roundtable.topology.changes import AddNode
+
+SEPARATE = AgentMode.SEPARATE
 
 
 def spread(topology, *gigabytes):
@@ -56,7 +58,7 @@ def test_a_lab_that_does_not_fit_is_refused():
 
 
 def gigabytes(plan, machine):
-    router, host = memory.for_each_node(plan.topology)
+    router, host = memory.for_each_node(plan.topology, plan.agent_mode)
     return sum(router if node < plan.n else host for node in plan.nodes_on(machine)) / 1e9
 
 
@@ -70,7 +72,9 @@ def test_a_host_counts_for_its_whole_size():
 
 def test_a_lab_is_placed_if_each_machine_has_room_for_one_router_more_than_its_share():
     topology, machines = load("grid:30x30"), 12
-    each = memory.needed(topology, lab=True) / machines + memory.for_each_node(topology)[0]
+    each = (
+        memory.needed(topology, SEPARATE) / machines + memory.for_each_node(topology, SEPARATE)[0]
+    )
     first = each + 900**2 * memory.REFERENCE_BYTES_PER_PAIR
     plan = spread(topology, first / 1e9, *[each / 1e9] * (machines - 1))
     assert max(shares(plan)) <= 900 / machines + 1

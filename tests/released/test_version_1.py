@@ -7,7 +7,7 @@ from pathlib import Path
 import roundtable
 from roundtable.plan.building import make_plan
 from roundtable.plan.configuration import agent_config
-from router_agent.wire.config import read_config
+from router_agent.wire.config import ConfigFile
 from router_agent.wire.settings import Settings
 
 STORED = Path(__file__).parent / "v1"
@@ -37,4 +37,4 @@ def test_the_result_the_table_and_the_trace_are_written_as_they_were(tmp_path):
 
 def test_an_agents_configuration_opens_and_is_what_a_lab_would_write():
     network = make_plan(roundtable.load(STORED / "topology.yaml"))
-    assert read_config(str(STORED / "agent.json")) == agent_config(network, 0, Settings())
+    assert ConfigFile(str(STORED / "agent.json")).read() == agent_config(network, 0, Settings())

@@ -11,7 +11,7 @@ from roundtable.common.text import number
 from roundtable.plan.building import make_plan
 from roundtable.verification import reference
 from router_agent.protocol.labels import distance
-from router_agent.wire.config import read_config
+from router_agent.wire.config import ConfigFile
 
 CLOSE = [(0, 1, "10004"), (0, 2, "10001"), (2, 1, "1.000001")]
 
@@ -38,7 +38,7 @@ def test_the_shorter_of_two_close_paths_wins(tmp_path):
 def test_an_agent_reads_its_cost_whole(tmp_path):
     link = '{"interface": "eth0", "neighbour": 1, "ipv4": "10.0.0.2", "cost": 10002.000001}'
     (tmp_path / "a.json").write_text(f'{{"id": 0, "n": 2, "control": "c", "links": [{link}]}}')
-    assert str(read_config(str(tmp_path / "a.json")).links[0].cost) == "10002.000001"
+    assert str(ConfigFile(str(tmp_path / "a.json")).read().links[0].cost) == "10002.000001"
 
 
 def test_the_reference_does_not_share_a_slip_in_the_protocols_costs(monkeypatch):

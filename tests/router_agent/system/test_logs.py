@@ -9,11 +9,11 @@ from router_agent.system.logs import LEVEL_VARIABLE, level_from_environment
 
 SCRIPT = """
 import logging
-from router_agent.system.logs import start_logging
+from router_agent.system.logs import speak_as, start_logging
 
 start_logging("forkserver", logging.DEBUG)
 start_logging("forkserver", logging.WARNING)
-start_logging("agent-3", logging.WARNING)
+speak_as("agent-3")
 logging.getLogger("any").info("hidden")
 logging.getLogger("any").warning("%d routes", 2)
 """

@@ -5,7 +5,7 @@ import pytest
 import roundtable
 from roundtable.plan.building import make_plan as Network
 from roundtable.plan.configuration import agent_config
-from router_agent.wire.config import ConfigError, read_config
+from router_agent.wire.config import ConfigError, ConfigFile
 from router_agent.wire.settings import Settings
 
 LINK = {"interface": "eth0", "neighbour": 1, "ipv4": "172.16.0.1"}
@@ -17,7 +17,7 @@ def test_it_reads_back_what_the_lab_writes_and_holds_only_the_nodes_own_links(tm
     config = agent_config(network, network.topology.id_of("science"), Settings(seed=-3))
     for encoding in "utf-8", "utf-8-sig", "utf-16":
         (tmp_path / "a.json").write_text(config.to_json(), encoding)
-        assert read_config(str(tmp_path / "a.json")) == config
+        assert ConfigFile(str(tmp_path / "a.json")).read() == config
     assert [link.cost for link in config.links] == [2, 10, 20]
 
 
@@ -42,4 +42,4 @@ def test_it_reads_back_what_the_lab_writes_and_holds_only_the_nodes_own_links(tm
 def test_a_mistake_is_named_with_its_file(tmp_path, content, message):
     (tmp_path / "a.json").write_text(content if isinstance(content, str) else json.dumps(content))
     with pytest.raises(ConfigError, match=f"a.json: .*{message}"):
-        read_config(str(tmp_path / "a.json"))
+        ConfigFile(str(tmp_path / "a.json")).read()
