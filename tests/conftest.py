@@ -52,3 +52,9 @@ def own_labs():
             for lab in Lab.running():
                 lab.down()
     shutil.rmtree(folder)
+
+
+@pytest.fixture(params=["separate", "shared"])
+def agents(request):
+    """Runs a test with each way of giving agents their processes."""
+    return request.param

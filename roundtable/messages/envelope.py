@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from roundtable.common import errors
 
-VERSION = 6
+VERSION = 7
 """Raise this whenever any message changes, and update the checksum in the messages' tests."""
 
 R = TypeVar("R")

@@ -1,6 +1,7 @@
 """Scripts with switches, bridges and end hosts. Each function runs in fresh namespaces."""
 
 import sys
+from pathlib import Path
 
 import pytest
 from building import Bridge, addresses, all_answer, behind, build, ends, open_vswitch, tcp_crosses
@@ -34,6 +35,17 @@ def tcp_crosses_every_kind_of_switch():
     for state in "down", "up":
         net.configLinkStatus("r3", "s4", state)
         assert lab.verify().problems == []
+    net.stop()
+
+
+def agents_share_processes_on_a_users_own_routers():
+    net = build(*[(name, "s1") for name in ("r1", "r2", "h1")], ("r1", "r3"), ("r2", "r3"))
+    lab = roundtable.install_routes(net, agents="shared")
+    for pid in lab.status().agent_pids.values():
+        assert Path(f"/proc/{pid}/comm").read_text().startswith("agents-")
+    net.configLinkStatus("r1", "r3", "down")
+    assert lab.verify().problems == []
+    assert lab.route("r1", "r3").via == ("r2",)
     net.stop()
 
 

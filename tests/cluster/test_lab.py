@@ -206,7 +206,7 @@ def test_a_large_labs_tables_stay_on_its_machines_until_they_are_read(lab, monke
 
 
 def test_another_lab_shares_the_machines_and_neither_has_a_way_out(lab, machines):
-    with Lab.up("ring:6", machines=["c", "b"]) as other:
+    with Lab.up("ring:6", machines=["c", "b"], agents="shared") as other:
         assert other.result.routes == roundtable.simulate("ring:6").routes
         for each, node in (lab, "a1"), (other, "n0"):
             assert "unreachable" in each.exec(node, ["ping", "-c1", machines["b"].address]).stderr

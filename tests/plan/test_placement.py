@@ -92,3 +92,10 @@ def test_a_new_node_goes_beside_its_neighbours_or_else_where_there_is_most_room(
     topology = plan.topology
     grown = replace(topology, nodes=(*topology.nodes, Node("x")), links=(Link("x", "n1"),))
     assert Counter(node.machine for node in after(plan, grown).nodes) == {0: 4, 1: 1}
+
+
+def test_agents_share_processes_if_that_was_left_open_and_only_then_fit():
+    plan = replace(make_plan(load("grid:20x20")), agent_mode=AgentMode.SEPARATE_IF_ROOM)
+    for each, mode in (2e9, AgentMode.SEPARATE_IF_ROOM), (1e9, AgentMode.SHARED_FOR_ROOM):
+        machines = [PlannedMachine(name, "", int(each)) for name in "ab"]
+        assert after(placed(plan, machines), AddNode("x")).agent_mode is mode

@@ -17,8 +17,8 @@ from router_agent.wire import frames, packets
 pytestmark = pytest.mark.lab
 
 
-def test_a_fifth_of_all_packets_lost_changes_no_result():
-    with Lab.up("ring:8,costs=1..9", words=2, hop_factor=0.3) as lab:
+def test_a_fifth_of_all_packets_lost_changes_no_result(agents):
+    with Lab.up("ring:8,costs=1..9", words=2, hop_factor=0.3, agents=agents) as lab:
         clean, lossy = lab.result, "numgen random mod 5 == 0"
         for node in lab.topology.names:
             hooks = [("ingress", device, lossy) for device in ("eth0", "eth1", "rt-control")]

@@ -10,8 +10,8 @@ from roundtable import Lab
 pytestmark = pytest.mark.lab
 
 
-def test_agents_notice_a_plain_ip_link_command_and_a_split_heals():
-    with Lab.up(SQUARE) as lab:
+def test_agents_notice_a_plain_ip_link_command_and_a_split_heals(agents):
+    with Lab.up(SQUARE, agents=agents) as lab:
         on(lab, "1", "ip link set eth0 down")
         eventually(lambda: our_routes(lab, "0").get("10.0.0.2", {}).get("metric") == 3)
         eventually(lambda: lab.status().state == "verified")
@@ -65,9 +65,9 @@ def test_traffic_takes_a_detour_while_the_controller_is_paused_and_no_round_is_p
         assert protocol_packets() > before
 
 
-def test_a_second_failure_just_after_a_detour_is_noticed_without_the_controller():
+def test_a_second_failure_just_after_a_detour_is_noticed_without_the_controller(agents):
     fan = topology(4, [(0, 1, 1), (0, 2, 1), (0, 3, 2), (1, 2, 1), (1, 3, 1)])
-    with Lab.up(fan) as lab, paused(lab.status().controller_pid):
+    with Lab.up(fan, agents=agents) as lab, paused(lab.status().controller_pid):
         script = "ip link set eth0 down; until ip route get 10.0.0.2 | grep eth1; do :; done"
         lab.exec("0", ["timeout", "20", "sh", "-c", f"{script}; ip link set eth1 down"])
         eventually(lambda: our_routes(lab, "0").get("10.0.0.2", {}).get("dev") == "eth2")

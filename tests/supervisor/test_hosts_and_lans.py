@@ -53,9 +53,9 @@ def tcp_works(lab, client, server, address):
     return said == "1000000\n"
 
 
-def test_the_lab_and_the_simulator_agree_through_failures():
+def test_the_lab_and_the_simulator_agree_through_failures(agents):
     simulated = SimulatedLab(OFFICE)
-    with Lab.up(OFFICE) as lab:
+    with Lab.up(OFFICE, agents=agents) as lab:
         assert tables(lab.result) == tables(simulated.result)
         for change, *arguments in [
             ("link_down", "r1", "office"),

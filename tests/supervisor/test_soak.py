@@ -25,7 +25,7 @@ def footprint(lab):
     sizes, descriptors = Counter(), 0
     for name, pid in processes(lab._entry).items():
         status = Path(f"/proc/{pid}/status").read_text()
-        sizes[name.startswith("agent-")] += int(status.split("RssAnon:")[1].split()[0])
+        sizes[name.startswith("agent")] += int(status.split("RssAnon:")[1].split()[0])
         descriptors += len(os.listdir(f"/proc/{pid}/fd"))
     return sizes[True], sizes[False], descriptors
 
@@ -74,7 +74,7 @@ def test_every_change_gives_the_simulators_tables_and_nothing_leaks():
 
 
 @pytest.mark.lab
-def test_every_edit_gives_the_simulators_tables_and_nothing_leaks():
+def test_every_edit_gives_the_simulators_tables_and_nothing_leaks(agents):
     rng, twin = Random(2), SimulatedLab(TOPOLOGY)
     first = twin.topology
 
@@ -85,7 +85,7 @@ def test_every_edit_gives_the_simulators_tables_and_nothing_leaks():
         assert links == 2 * len(first.links) + 2 * len(first.nodes)
         return footprint(lab)
 
-    with Lab.up(TOPOLOGY) as lab:
+    with Lab.up(TOPOLOGY, agents=agents) as lab:
         for step in range(CHANGES):
             edit = random_edit(rng, twin.topology, len(first.nodes), len(first.links))
             real, simulated = edit(lab), edit(twin)
