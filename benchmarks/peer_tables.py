@@ -14,7 +14,7 @@ Network: TypeAlias = dict[str, list[Figures]]
 """The trials on one network, by contender."""
 Trials: TypeAlias = dict[str, Network]
 
-OURS = "Roundtable"
+OURS = "Roundtable", "Roundtable shared"
 TUNED_OSPF = "BIRD tuned", "FRR tuned", "FRR fast hello"
 TIMES = {
     "failure": "the busiest link fails",
@@ -53,8 +53,8 @@ def fastest_peer(network: Network, measure: str) -> str:
     return min(medians, key=medians.get, default="")
 
 
-def ratio(network: Network, measure: str, peer: str) -> str:
-    ours, theirs = values(network, OURS, measure), values(network, peer, measure)
+def ratio(network: Network, who: str, measure: str, peer: str) -> str:
+    ours, theirs = values(network, who, measure), values(network, peer, measure)
     if not ours or not theirs:
         return ""
     if not median(theirs):
@@ -63,19 +63,20 @@ def ratio(network: Network, measure: str, peer: str) -> str:
     return f"{quotient:.2f}" if quotient >= 0.1 else f"{quotient:.2g}"
 
 
-def ratios(network: Network) -> dict[str, str]:
+def ratios(network: Network, who: str) -> dict[str, str]:
     def to_fastest(measure: str) -> str:
-        return ratio(network, measure, fastest_peer(network, measure))
+        return ratio(network, who, measure, fastest_peer(network, measure))
 
     peer = fastest_peer(network, "failure")
     return {
         "Next hops right after the link fails ÷ the faster tuned OSPF peer": to_fastest("failure"),
-        "Datagrams lost ÷ the same peer": ratio(network, "failure lost", peer),
+        "Datagrams lost ÷ the same peer": ratio(network, who, "failure lost", peer),
         "That peer": peer,
         "Next hops right after the link returns ÷ the faster peer then": to_fastest("return"),
         "Next hops right after the router fails ÷ the faster peer then": to_fastest("router"),
         "Time to routes ÷ the fastest tuned OSPF peer": to_fastest("ready"),
-        "Memory ÷ FRR tuned": ratio(network, "memory", "FRR tuned"),
+        "Memory ÷ FRR tuned": ratio(network, who, "memory", "FRR tuned"),
+        "Memory ÷ BIRD tuned": ratio(network, who, "memory", "BIRD tuned"),
     }
 
 
@@ -99,11 +100,12 @@ def print_tables(trials: Trials) -> None:
         found = ([middle(x, contender, measure) for measure in measures] for x in networks)
         return [" / ".join(part or "-" for part in parts) if any(parts) else "" for parts in found]
 
-    columns = list(map(ratios, networks))
-    table("Roundtable's medians", {title: [x[title] for x in columns] for title in columns[0]})
+    for who in OURS:
+        columns = [ratios(network, who) for network in networks]
+        table(f"{who}, medians", {title: [x[title] for x in columns] for title in columns[0]})
     for event, words in TIMES.items():
         rows = {who: ranges(who, event) for who in contenders}
-        rows[f"{OURS}, metrics right too"] = ranges(OURS, f"{event} last change")
+        rows |= {f"{who}, metrics right too": ranges(who, f"{event} last change") for who in OURS}
         table(f"Seconds to right next hops after {words}", rows)
     lost = [f"{event} lost" for event in TIMES]
     table(

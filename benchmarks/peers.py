@@ -5,6 +5,7 @@ takes TopoHub networks of about the sizes of Geant2012, Cogentco and Kdl.
 
 The lab is the same for all, with seeded costs from 1 to 100. The peers install only IPv4 routes to
 loopbacks. Roundtable installs both families, and its start includes the switch and the controller.
+The peers run a process for each router, as Roundtable does unless it is "shared".
 `contenders.py` has the peers' tuning. Runs are taken in turns: five, three and two at the three
 sizes, and two of BIRD and IS-IS.
 

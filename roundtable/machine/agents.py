@@ -33,8 +33,8 @@ class Agents:
         add_control_links(routers)
         self._link_namespaces(routers)
         forkserver = sys.executable, "-P", "-m", "router_agent.system.forkserver", str(folder)
-        shares = memory.cores() if plan.agent_mode.is_shared else 0
-        self._parent = Child("the agents' parent", *forkserver, str(shares))
+        self._shares = memory.cores() if plan.agent_mode.is_shared else 0
+        self._parent = Child("the agents' parent", *forkserver, str(self._shares))
         self.switch = Switch(folder, routers, here)
 
     def prepare(self, diff: Diff) -> None:
@@ -64,6 +64,12 @@ class Agents:
             for suffix in "json", "snapshot":
                 (self._folder / f"{id}.{suffix}").unlink(missing_ok=True)
         remove_control_links(agents)
+
+    def stop(self) -> None:
+        """Ends whatever the kernel would be slow to end. Separate agents end in parallel anyway."""
+        if self._shares:
+            self._parent.kill(with_children=True)
+        self.switch.stop()
 
     def snapshots(self, plan: Plan) -> Iterator[tuple[int, Snapshot]]:
         """Yields each router with the snapshot that its agent last left for this machine."""

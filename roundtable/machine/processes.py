@@ -2,12 +2,14 @@
 
 import logging
 import os
+import select
 import signal
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -68,27 +70,35 @@ class Child:
             os.sched_setscheduler(self._process.pid, os.SCHED_BATCH, os.sched_param(0))
             os.setpriority(os.PRIO_PROCESS, self._process.pid, 10)
 
-    def kill(self) -> None:
+    def kill(self, with_children: bool = False) -> None:
         """Ends the program, and closes its descriptors in parallel.
 
         Linux waits 10 ms or so for each packet socket that a dying process closes, one after
-        another, and the switch has one for each host.
+        another. The switch has one for each router, and so have shared agents.
         """
-        self._wanted = False
-        copies = []
+        self._wanted, pid, children = False, self._process.pid, []
+        if with_children:
+            listing = f"/proc/{pid}/task/{pid}/children"
+            with suppress(OSError):
+                self.send_signal(signal.SIGSTOP)  # Or it would restart them.
+                children = list(map(int, Path(listing).read_text().split()))
+        copies = [x for each in (*children, pid) for x in _kill_but_keep_descriptors(each)]
+        with ThreadPoolExecutor(_CLOSING_THREADS) as pool:
+            pool.map(os.close, copies)
+
+
+def _kill_but_keep_descriptors(pid: int) -> list[int]:
+    """Returns once the process has ended, with copies of all that it had open."""
+    copies = []
+    with suppress(OSError), open(linux.pidfd_open(pid), "rb", buffering=0) as process:
         with suppress(OSError):
-            pidfd = linux.pidfd_open(self._process.pid)
-            for descriptor in os.listdir(f"/proc/{self._process.pid}/fd"):
-                copies.append(linux.copy_descriptor(pidfd, int(descriptor)))
-        self._process.kill()
-        self._process.wait()
-
-        def close_some(share: list[int]) -> None:
-            for descriptor in share:
-                os.close(descriptor)
-
-        for first in range(min(_CLOSING_THREADS, len(copies))):
-            threading.Thread(target=close_some, args=(copies[first::_CLOSING_THREADS],)).start()
+            for descriptor in os.listdir(f"/proc/{pid}/fd"):
+                copies.append(linux.copy_descriptor(process.fileno(), int(descriptor)))
+        os.kill(pid, signal.SIGKILL)
+        has_ended = select.poll()
+        has_ended.register(process, select.POLLIN)
+        has_ended.poll()
+    return copies
 
 
 def settle_in(folder: Path) -> None:

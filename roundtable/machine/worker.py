@@ -178,7 +178,7 @@ class Worker:
         if hasattr(self, "_machine"):
             self._machine.release()
         if hasattr(self, "_agents"):
-            self._agents.switch.stop()
+            self._agents.stop()
 
     def _begin(self, plan: Plan, settings: Settings) -> None:
         self._settings = settings

@@ -12,7 +12,7 @@ from roundtable.plan.model import AgentMode
 from roundtable.topology.model import Topology
 
 _SEPARATE_BYTES = 5_000_000, 3_600
-_SHARED_BYTES = 2_000_000, 2_400
+_SHARED_BYTES = 1_500_000, 3_000
 """What a lab takes in each mode for each router, and for each router and destination."""
 _LAB_BYTES_PER_HOST = 2_000_000
 _SIMULATOR_BYTES_PER_PAIR = 120
