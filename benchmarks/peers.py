@@ -106,13 +106,11 @@ def main() -> None:
     parser.add_argument("--save", type=Path, help="keep every trial's figures, as JSON")
     parser.add_argument("--load", type=Path, help="measure nothing, and report what was saved")
     arguments = parser.parse_args()
+    has_peers = shutil.which("bird", path=doctor.search_path()) and os.path.exists("/usr/lib/frr")
+    needs_peers = any(who.startswith(("BIRD", "FRR")) for who in arguments.only or MOST_NODES)
     if arguments.load:
         trials = json.loads(arguments.load.read_text())
-    elif (
-        os.geteuid()
-        or not shutil.which("bird", path=doctor.search_path())
-        or not os.path.exists("/usr/lib/frr")
-    ):
+    elif os.geteuid() or (needs_peers and not has_peers):
         parser.error("run it with sudo, after: sudo apt-get install bird2 frr")
     else:
         trials = measure(arguments)
