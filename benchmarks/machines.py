@@ -46,7 +46,7 @@ def megabytes_sent(used: Iterable[Machine]) -> list[float]:
     """Returns what the machines have sent in tunnels, and by TCP, which is Dask and ssh."""
     totals = [0.0, 0.0]
     for machine in used:
-        listed = json.loads(machine.run("nft", "-j", "list ruleset"))["nftables"]
+        listed = json.loads(machine.run("nft", "-j", "list table inet count"))["nftables"]
         for index, rule in enumerate(each["rule"] for each in listed if "rule" in each):
             totals[index] += rule["expr"][-1]["counter"]["bytes"] / 1e6
     return totals
