@@ -95,8 +95,8 @@ def main(folder: str, shares: int = 0) -> NoReturn:
         for pid, code in _ended():
             number, started = children.pop(pid)
             if number in roster.numbers():
-                name = roster.name(number)
-                logger.warning("%s ended with status %d, and is restarted", name, code)
+                who = roster.name(number).replace("-", " ")
+                logger.warning("%s ended with status %d, and is restarted", who, code)
                 time.sleep(max(0, started + SHORTEST_LIFE - time.monotonic()))
 
 

@@ -32,7 +32,8 @@ def footprint(lab):
 
 def assert_no_leak(warm, last, what):
     print(f"(agents' kB, other kB, descriptors) after {CHANGES // 4} {what}: {warm}; then {last}")
-    assert last[0] < 1.02 * warm[0]
+    # Shared agents take so little that 2% of it is less than one of Python's 1 MB arenas.
+    assert last[0] - warm[0] < max(0.02 * warm[0], 3000)
     assert last[1] < 1.05 * warm[1]
     assert last[2] <= warm[2] + 4  # A call may be in flight.
 
