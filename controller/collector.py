@@ -12,7 +12,7 @@ SWITCH_QUEUE = 512
 
 _SPARE_FETCHES = 8
 _WINDOW = SWITCH_QUEUE // CHUNKS_PER_FETCH - _SPARE_FETCHES
-"""How many agents are asked at once. Their chunks fit in the switch's queue with room to spare."""
+"""How many agents are asked for later chunks at once. Those fit in the switch's queue."""
 
 
 @dataclass
@@ -28,7 +28,11 @@ class _Transfer:
 
 
 class Collector:
-    """One collection of the snapshots of a finished epoch, from a few agents at a time.
+    """One collection of the snapshots of a finished epoch.
+
+    All agents get one request for their first chunk, since the switch visits every port for each
+    frame that it is sent. That chunk is usually the whole of a summary. Any others are fetched from
+    a few agents at a time.
 
     `request` must differ from that of the last collection, so that the agents take new snapshots.
     `form` is as in a `Fetch`.
@@ -45,13 +49,16 @@ class Collector:
     ) -> None:
         self._form = form
         self._n, self.epoch, self._request, self._send = agents[-1] + 1, epoch, request, send
-        self._unasked = list(agents)
-        self._transfers: dict[int, _Transfer] = {}
+        first_deadline = now + 2 * timing.first_repeat(self._n)
+        self._transfers = {agent: _Transfer(deadline=first_deadline) for agent in agents}
+        """Those in which the agent owes an answer."""
+        self._in_line: dict[int, _Transfer] = {}
+        """Those that have their first chunk, and wait their turn for the rest."""
+        self._in_window: set[int] = set()
         self._quiet_at = now
         """When the chunks will have stopped coming, unless another one comes first."""
         self.snapshots: dict[int, bytes] = {}
-        for _ in range(_WINDOW):
-            self._start_next(now)
+        send(None, Fetch(epoch, request, 0, form))
 
     @property
     def is_complete(self) -> bool:
@@ -82,9 +89,13 @@ class Collector:
         if len(transfer.chunks) == chunk.total:
             self.snapshots[agent] = b"".join(data for _, data in sorted(transfer.chunks.items()))
             del self._transfers[agent]
-            self._start_next(now)
+            self._in_window.discard(agent)
+        elif agent not in self._in_window:
+            self._in_line[agent] = self._transfers.pop(agent)
         elif chunk.number == transfer.asked_up_to:
             self._ask(agent, now)
+        if self._in_line and len(self._in_window) < _WINDOW:
+            self._start_next(now)
 
     def note_busy(self, agent: int) -> None:
         """Restarts an agent's timeout, because it has said that it is busy."""
@@ -99,10 +110,9 @@ class Collector:
                 self._ask(agent, now)
 
     def _start_next(self, now: float) -> None:
-        if self._unasked:
-            agent = self._unasked.pop()
-            self._transfers[agent] = _Transfer()
-            self._ask(agent, now)
+        agent, self._transfers[agent] = self._in_line.popitem()
+        self._in_window.add(agent)
+        self._ask(agent, now)
 
     def _ask(self, agent: int, now: float) -> None:
         """Asks for the agent's chunks from the first missing one on."""

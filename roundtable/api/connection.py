@@ -9,6 +9,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Self, TypeVar
 
+from msgspec.structs import replace
+
 from roundtable.common.errors import InputError, LabError
 from roundtable.common.text import Progress, quoted
 from roundtable.launching import registry
@@ -21,7 +23,7 @@ from roundtable.messages.small_requests import Detach, GetMininetHosts, GetNames
 if TYPE_CHECKING:
     from roundtable.api.result import Result
     from roundtable.launching.launcher import Launch
-    from roundtable.results.record import Record
+    from roundtable.messages.large_requests import RecordRequest
     from router_agent.wire.settings import Settings
 
 R = TypeVar("R")
@@ -40,6 +42,8 @@ class Connection:
         self.entry, self._progress = entry, progress
         self.log = LabLog(entry)
         self.has_ended = False
+        self.wants_tables = True
+        """Whether results must hold their tables, and so outlast the lab and its later verdicts."""
         self._launch: Launch | None = None
 
     @classmethod
@@ -108,20 +112,21 @@ class Connection:
         finally:
             self.log.relay()
 
-    def result_of(self, request: "Request[Record]") -> "Result":
+    def result_of(self, request: "RecordRequest") -> "Result":
         """Like `call`, for a request that is answered with a verdict."""
         from roundtable.api.result import Result
         from roundtable.messages.forms import fetched_tables
         from roundtable.messages.large_requests import GetTables
 
-        result = Result.of(self.call(request))
+        result = Result.of(self.call(replace(request, wants_tables=self.wants_tables)))
         tables = result.routes
         if (number := tables.kept_as) is None:
             return result
         tables.by_id = fetched_tables(
             len(tables), lambda routers: self.call(GetTables(number, routers)), _TABLES_AT_ONCE
         )
-        return result.with_all_tables() if len(tables) <= _MOST_ROUTERS_TO_FETCH else result
+        is_fetched = self.wants_tables and len(tables) <= _MOST_ROUTERS_TO_FETCH
+        return result.with_all_tables() if is_fetched else result
 
     def detach(self) -> None:
         if self.entry.name.startswith("."):

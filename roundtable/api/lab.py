@@ -308,6 +308,7 @@ def start(
     machines: str | Sequence[str] | None = None,
     cluster: str | None = None,
     progress: Progress | None = None,
+    wants_tables: bool = True,
 ) -> tuple[Connection, "Result"]:
     """Returns the running lab and its first verdict, whether or not the routes are verified."""
     from roundtable.api.options import agent_mode, lab_settings, read_machines
@@ -329,4 +330,5 @@ def start(
         folder = ""
     request = Build(plan, settings, captures, folder, doctor.environment(), names, cluster)
     with Connection.starting(name, settings, progress, is_here=is_here) as connection:
+        connection.wants_tables = wants_tables
         return connection, connection.result_of(request)

@@ -9,7 +9,7 @@ import click
 
 import roundtable
 from roundtable.cli.console import exit_unless, progress, say, say_json, say_table, warn
-from roundtable.cli.options import file_options, lab_option, printing_options, read
+from roundtable.cli.options import attach, file_options, lab_option, printing_options, read
 from roundtable.cli.summary import conclude
 from roundtable.common.text import count
 
@@ -50,7 +50,7 @@ def link(
     if action == "shape" and not shaping:
         raise click.UsageError("give --bandwidth, --delay or --loss")
     with progress() as show:
-        running = roundtable.Lab.attach(lab, progress=show)
+        running = attach(lab, show, as_json)
         methods: dict[str, Callable[..., roundtable.Result]] = {
             "down": running.link_down,
             "up": running.link_up,
@@ -74,7 +74,7 @@ def node(name: str, action: str, host: bool, lab: str | None, as_json: bool) -> 
     if host and action != "add":
         raise click.UsageError(f"--host goes with add, not with {action}")
     with progress() as show:
-        running = roundtable.Lab.attach(lab, progress=show)
+        running = attach(lab, show, as_json)
         methods: dict[str, Callable[[str], roundtable.Result]] = {
             "down": running.node_down,
             "up": running.node_up,
@@ -95,7 +95,7 @@ def apply(source: str, dry_run: bool, lab: str | None, as_json: bool, **options:
     """Make the running lab match a topology, in one step."""
     topology = read(source, options)
     with progress() as show:
-        running = roundtable.Lab.attach(lab, progress=show)
+        running = attach(lab, show, as_json)
         found = running.apply(topology, dry_run=True)
         result = None if dry_run else running.apply(topology)
     if as_json:
@@ -134,7 +134,7 @@ def _conclude(result: "roundtable.Result", as_json: bool, shows_warnings: bool =
 def play(source: str | None, lab: str | None, as_json: bool) -> None:
     """Play a topology's events at their times; by default, the lab's."""
     with progress() as show:
-        running = roundtable.Lab.attach(lab)
+        running = attach(lab, None, as_json)
         events = running.play(source, progress=show)
         result = running.result
     is_verified = result.verified and all(event.verified is not False for event in events)

@@ -33,7 +33,7 @@ from roundtable.common.errors import LabError
 def run(source: str, as_json: bool, **options: Any) -> None:
     """Build a lab, compute and verify its routes, and tear it down."""
     outputs, topology = Outputs(options, source), read(source, options)
-    lab, result = _start(topology, options, outputs)
+    lab, result = _start(topology, options, outputs, as_json)
     with lab:
         if result.routes.kept_as is None:  # Otherwise tables are fetched only if they are printed.
             lab.down()
@@ -71,7 +71,7 @@ def up(source: str, lab: str | None, as_json: bool, **options: Any) -> None:
 
     outputs, topology = Outputs(options, source), read(source, options)
     name = lab if lab is not None else slug(topology.name) or "lab"
-    started, result = _start(topology, options, outputs, name)
+    started, result = _start(topology, options, outputs, as_json, name)
     with started:
         outputs.write(require_verified(result))
         started.detach()
@@ -85,6 +85,7 @@ def _start(
     topology: "roundtable.Topology",
     options: dict[str, Any],
     outputs: Outputs,
+    as_json: bool,
     name: str | None = None,
 ) -> tuple["roundtable.Lab", "roundtable.Result"]:
     from roundtable.api.lab import Lab, start
@@ -92,8 +93,11 @@ def _start(
     pcap, machines, cluster = map(options.pop, ("pcap", "machines", "cluster"))
     # `roundtable report` replays the rounds of a lab that stays, so such a lab always keeps them.
     choices = outputs.traced(given(options), always=name is not None)
+    wants_tables = as_json or bool(outputs)
     with progress() as show:
-        connection, result = start(topology, choices, name, pcap, machines, cluster, show)
+        connection, result = start(
+            topology, choices, name, pcap, machines, cluster, show, wants_tables
+        )
     return Lab(connection), result
 
 

@@ -11,6 +11,7 @@ import click
 import roundtable
 from roundtable.cli.console import show_log, warn
 from roundtable.common.errors import InputError
+from roundtable.common.text import Progress
 
 if TYPE_CHECKING:
     from roundtable.api.options import Options
@@ -139,6 +140,15 @@ def check_targets(targets: Iterable[str], sources: Iterable[str]) -> None:
             if not path.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK):
                 continue
         raise InputError(f"cannot write {target}: it is not a file in a folder you can write to")
+
+
+def attach(name: str | None, progress: Progress | None, as_json: bool) -> "roundtable.Lab":
+    """Returns a running lab. Its results fetch their tables when they are read, except for JSON."""
+    from roundtable.api.connection import Connection
+
+    connection = Connection.attach(name, progress)
+    connection.wants_tables = as_json
+    return roundtable.Lab(connection)
 
 
 class Outputs:

@@ -12,6 +12,7 @@ import roundtable
 from roundtable.cli.console import exit_unless, progress, say, say_json, say_table, warn
 from roundtable.cli.options import (
     Outputs,
+    attach,
     check_targets,
     json_option,
     lab_option,
@@ -161,7 +162,7 @@ def path(source: str, target: str, limit: int, lab: str | None, as_json: bool) -
 def verify(lab: str | None, as_json: bool) -> None:
     """Verify the kernels' tables as they are now."""
     with progress() as show:
-        result = roundtable.Lab.attach(lab, progress=show).verify()
+        result = attach(lab, show, as_json).verify()
     warn(*result.warnings)
     conclude(result, as_json, brief=True)
 

@@ -14,7 +14,6 @@ from roundtable.plan.configuration import agent_config
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import Plan
 from router_agent.wire.settings import Settings
-from router_agent.wire.snapshot import Snapshot
 
 
 class Agents:
@@ -61,7 +60,7 @@ class Agents:
     def forget(self, plan: Plan, nodes: Sequence[int]) -> None:
         """Removes whatever is left of agents that have been dismissed and have ended."""
         for id in (agents := self._ids(plan, nodes)):
-            for suffix in "json", "snapshot":
+            for suffix in "json", "routes":
                 (self._folder / f"{id}.{suffix}").unlink(missing_ok=True)
         remove_control_links(agents)
 
@@ -71,11 +70,10 @@ class Agents:
             self._parent.kill(with_children=True)
         self.switch.stop()
 
-    def snapshots(self, plan: Plan) -> Iterator[tuple[int, Snapshot]]:
-        """Yields each router with the snapshot that its agent last left for this machine."""
+    def read_backs(self, plan: Plan) -> Iterator[tuple[int, bytes]]:
+        """Yields each router with the `ReadBack` that its agent last left for this machine."""
         for id in self._ids(plan, range(plan.n)):
-            encoded = (self._folder / f"{id}.snapshot").read_bytes()
-            yield plan.router_of[id], Snapshot.decode(encoded)
+            yield plan.router_of[id], (self._folder / f"{id}.routes").read_bytes()
 
     def _ids(self, plan: Plan, nodes: Iterable[int]) -> list[int]:
         routers = (node for node in nodes if node < plan.n)

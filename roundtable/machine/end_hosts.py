@@ -117,7 +117,7 @@ class EndHosts:
                 if node in plan.hosts and self._installed.get(node) != (wanted, states):
                     self._installed[node] = wanted, states
                     logger.debug("installing the routes of %s", plan.name(node))
-                    requests = MainTable(kernel.routes()).replace(_packed(wanted, states), {})
+                    requests = MainTable(kernel.table()).replace(_packed(wanted, states), {})
                     for body, code in netlink.change(requests):
                         route, reason = describe(body), os.strerror(code)
                         logger.info(
@@ -142,7 +142,7 @@ def _packed(
     for prefix, interface, gateway, _, metric in routes:
         if interface in states:
             next_hop = states[interface].ifindex, ip_address(gateway).packed
-            yield (prefix.network_address.packed, prefix.prefixlen), metric, (next_hop,)
+            yield (prefix.network_address.packed, prefix.prefixlen, metric), (next_hop,)
 
 
 def _neighbours(plan: Plan) -> Callable[[int, Interface], _Neighbours]:

@@ -4,19 +4,31 @@ So no process has to hold the tables of all routers, however many machines a lab
 """
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from roundtable.common.errors import LabError
 from roundtable.machine.machine import Machine
 from roundtable.messages.forms import PackedTable
 from roundtable.messages.worker import AuditRouters, RouterFindings
 from roundtable.plan.configuration import agent_config
-from roundtable.plan.model import Plan
+from roundtable.plan.model import NOTHING, Plan
 from roundtable.results.tables import Reach, RoutingTable, by_router
 from roundtable.verification.audit import audit, audit_digest, ifindexes_of
 from roundtable.verification.sampling import RouterSample
 from router_agent.protocol.routing import Routes
+from router_agent.wire.routes import digest, short_hash
 from router_agent.wire.settings import Settings
-from router_agent.wire.snapshot import Snapshot
+from router_agent.wire.snapshot import ReadBack
+
+
+class _Audited(NamedTuple):
+    """What the audit of one router has found."""
+
+    table: RoutingTable
+    sample: RouterSample
+    refused: list[str]
+    settled_by: str | None
+    """The hash of the agent's read-back, if that was all that the audit needed."""
 
 
 class KeptTables:
@@ -24,48 +36,60 @@ class KeptTables:
 
     def __init__(self, machine: Machine, settings: Settings) -> None:
         self._machine, self._settings = machine, settings
-        self._kept: dict[int, tuple[Plan, dict[int, RoutingTable]]] = {}
+        self._kept: dict[int, tuple[Plan, dict[int, _Audited]]] = {}
 
     def audit(
-        self, request: AuditRouters, snapshots: Iterable[tuple[int, Snapshot]]
+        self, request: AuditRouters, read_backs: Iterable[tuple[int, bytes]]
     ) -> RouterFindings:
-        """A kernel is read again only if the digest in its snapshot does not settle the matter."""
-        plan, tables, found = request.plan, {}, RouterFindings([], [], {}, {})
+        """A router is not audited again if its read-back and the plan are as they last were."""
+        plan, audits, found = request.plan, {}, RouterFindings([], [], {}, {})
+        last_plan, last = self._kept[max(self._kept)] if self._kept else (NOTHING, {})
+        last = last if last_plan == plan else {}
         self._kept = {x: kept for x, kept in self._kept.items() if x in request.still_wanted}
-        for router, snapshot in snapshots:
-            assert snapshot.routes is not None
-            config = agent_config(plan, router, self._settings)
-            computed, kernel = by_router(plan, snapshot.routes), snapshot.kernel
-            table = audit_digest(
-                plan, config, computed, kernel, snapshot.ifindexes, snapshot.digest
-            )
-            table = tables[router] = table or self._read(plan, router, computed)
+        for router, encoded in read_backs:
+            audited = last.get(router)
+            if audited is None or audited.settled_by != short_hash(encoded):
+                audited = self._audit(plan, router, encoded)
+            table, found.samples[router], refused, _ = audits[router] = audited
             if table.differences:
                 found.differing.append(router)
-            for route in snapshot.refused[:1]:
+            for route in refused[:1]:
                 found.refusals.append(
                     f"the kernel of {plan.name(router)} refused the route to {route}"
                 )
-            found.samples[router] = RouterSample.of(router, table, self._settings.seed)
             if plan.hosts:
                 found.reaches[router] = Reach.of(table)
-        self._kept[request.number] = plan, tables
+        self._kept[request.number] = plan, audits
         return found
 
     def packed(self, number: int, routers: Iterable[int]) -> dict[int, PackedTable]:
-        _, tables = self._under(number)
-        return {router: PackedTable.of(tables[router]) for router in routers if router in tables}
+        _, audits = self._under(number)
+        return {x: PackedTable.of(audits[x].table) for x in routers if x in audits}
 
     def have_kernels_changed(self, number: int) -> bool:
-        plan, tables = self._under(number)
-        return any(self._read(plan, x, table.computed) != table for x, table in tables.items())
+        plan, audits = self._under(number)
+        tables = ((router, audited.table) for router, audited in audits.items())
+        return any(self._read(plan, x, table.computed) != table for x, table in tables)
 
-    def _under(self, number: int) -> tuple[Plan, dict[int, RoutingTable]]:
+    def _under(self, number: int) -> tuple[Plan, dict[int, _Audited]]:
         if (kept := self._kept.get(number)) is None:
             raise LabError("the lab has since reached other verdicts, and has dropped those tables")
         return kept
 
+    def _audit(self, plan: Plan, router: int, encoded: bytes) -> _Audited:
+        """The kernel is read again only if the read-back does not settle the matter."""
+        read = ReadBack.decode(encoded)
+        read = read._replace(computed=by_router(plan, read.computed))
+        settled = audit_digest(plan, agent_config(plan, router, self._settings), read)
+        table = settled or self._read(plan, router, read.computed)
+        sample = RouterSample.of(router, table, self._settings.seed)
+        return _Audited(table, sample, read.refused, short_hash(encoded) if settled else None)
+
     def _read(self, plan: Plan, router: int, computed: Routes) -> RoutingTable:
-        routes, indexes = self._machine.read_kernel(plan.topology.names[router])
         config = agent_config(plan, router, self._settings)
-        return audit(plan, config, computed, routes, ifindexes_of(plan, router, indexes))
+        with self._machine.namespaces[plan.topology.names[router]].kernel() as kernel:
+            by_name = {name: state.ifindex for name, state in kernel.interfaces().items()}
+            (ours, others), ifindexes = kernel.table(), ifindexes_of(plan, router, by_name)
+            read = ReadBack(computed, digest(ours.items()), others, ifindexes, [])
+            settled = audit_digest(plan, config, read)
+            return settled or audit(plan, config, computed, kernel.routes(), ifindexes)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from roundtable.machine.namespace import Namespace
-from router_agent.system.netlink import Netlink, attribute
+from router_agent.system.netlink import Netlink, attribute, request
 
 _LINK_EVENTS = 1
 _SOL_NETLINK, _LISTEN_ALL_NSID = 270, 8
@@ -35,7 +35,7 @@ def make_audible(namespaces: Sequence[Namespace]) -> None:
     any_id = bytes(4) + attribute(_NSID, struct.pack("i", _ANY_ID))
     files = (attribute(_FD, struct.pack("i", each.descriptor)) for each in namespaces)
     with (netlink := Netlink()).socket:
-        netlink.change([(_NEWNSID, 0, any_id + file) for file in files])
+        netlink.change([request(_NEWNSID, 0, any_id + file) for file in files])
 
 
 class LinkEvents:

@@ -15,7 +15,7 @@ from roundtable.common.errors import LabError
 from roundtable.common.text import quoted
 from router_agent.system import linux
 from router_agent.system.kernel import Kernel
-from router_agent.system.netlink import Netlink, attribute
+from router_agent.system.netlink import Netlink, attribute, request
 from router_agent.system.route_changes import forget_neighbour
 
 _DELLINK, _SETLINK, _IFNAME, _UP = 17, 19, 3, 1
@@ -149,7 +149,7 @@ class Namespace:
         body = struct.pack("=BxHiII", 0, 0, 0, flags, _UP)
         body += attribute(_IFNAME, interface.encode() + b"\0")
         with self.netlink() as netlink:
-            return [code for _, code in netlink.change([(kind, 0, body)])]
+            return [code for _, code in netlink.change([request(kind, 0, body)])]
 
 
 class Namespaces(dict[str, Namespace]):

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import select
 import signal
 import subprocess
 import sys
@@ -95,9 +94,7 @@ def _kill_but_keep_descriptors(pid: int) -> list[int]:
             for descriptor in os.listdir(f"/proc/{pid}/fd"):
                 copies.append(linux.copy_descriptor(process.fileno(), int(descriptor)))
         os.kill(pid, signal.SIGKILL)
-        has_ended = select.poll()
-        has_ended.register(process, select.POLLIN)
-        has_ended.poll()
+        linux.await_end(process.fileno())
     return copies
 
 

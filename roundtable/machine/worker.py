@@ -115,7 +115,7 @@ class Worker:
                 return request.answer({name: each.count_bytes() for name, each in named})
 
             case work.AuditRouters(plan):
-                return request.answer(self._tables.audit(request, self._agents.snapshots(plan)))
+                return request.answer(self._tables.audit(request, self._agents.read_backs(plan)))
             case GetTables(number, routers):
                 return request.answer(self._tables.packed(number, routers))
             case work.HaveKernelsChanged(number):

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from roundtable.common import errors
 
-VERSION = 7
+VERSION = 8
 """Raise this whenever any message changes, and update the checksum in the messages' tests."""
 
 R = TypeVar("R")

@@ -15,7 +15,14 @@ from roundtable.topology.model import Topology
 from router_agent.wire.settings import Settings
 
 
-class Build(Request[Record], frozen=True):
+class RecordRequest(Request[Record], frozen=True, kw_only=True):
+    """The base of the requests that are answered with a verdict."""
+
+    wants_tables: bool = True
+    """If not, a large lab keeps its routers' tables for a while, for `GetTables` to fetch."""
+
+
+class Build(RecordRequest, frozen=True):
     """Builds the plan's network, routes it and starts its programs. It gets the first verdict."""
 
     plan: Plan
@@ -32,7 +39,7 @@ class Build(Request[Record], frozen=True):
     """Or else the address of a Dask scheduler whose workers to use."""
 
 
-class Adopt(Request[Record], frozen=True):
+class Adopt(RecordRequest, frozen=True):
     """Routes the network that a user's script has built. The answer is the first verdict."""
 
     plan: Plan
@@ -43,13 +50,13 @@ class Adopt(Request[Record], frozen=True):
     """What `install_routes` decided and changed, for the log."""
 
 
-class MakeChange(Request[Record], frozen=True):
+class MakeChange(RecordRequest, frozen=True):
     """Changes the network. The answer is the verdict on the routes that follow."""
 
     change: Change
 
 
-class Apply(Request[Record], frozen=True):
+class Apply(RecordRequest, frozen=True):
     """Makes the network match a topology. The answer is the verdict on the routes that follow."""
 
     topology: Topology
@@ -95,11 +102,11 @@ class AwaitOutcome(Request[ChangeOutcome], frozen=True):
     """Waits for the verdict on the last change."""
 
 
-class Verify(Request[Record], frozen=True):
+class Verify(RecordRequest, frozen=True):
     """Asks for a fresh verdict on the tables as they are now."""
 
 
-class GetResult(Request[Record], frozen=True):
+class GetResult(RecordRequest, frozen=True):
     """Asks for the latest verdict, or for a fresh one if any kernel has changed since."""
 
 

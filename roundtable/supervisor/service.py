@@ -2,7 +2,6 @@
 
 import logging
 import os
-import select
 import threading
 import time
 from collections import deque
@@ -36,6 +35,9 @@ from router_agent.system import linux
 from router_agent.wire.settings import Settings
 
 logger = logging.getLogger(__name__)
+
+_ALWAYS_SENT = 100
+"""The tables of a lab with no more routers than this are too small to be worth lending."""
 
 
 class Supervisor:
@@ -74,12 +76,15 @@ class Supervisor:
 
     def _dispatch(self, request: large.LargeRequest | small.SmallRequest) -> Answer[Any]:
         match request:
-            case large.Build():
-                return request.answer(self._for_user(self._build(request)))
-            case large.Adopt():
-                return request.answer(self._for_user(self._adopt(request)))
-            case large.MakeChange(change) | large.Apply(change):
-                return request.answer(self._for_user(self.lab.ask(ev.ChangeRequest(change)).record))
+            case (
+                large.Build()
+                | large.Adopt()
+                | large.MakeChange()
+                | large.Apply()
+                | large.Verify()
+                | large.GetResult()
+            ):
+                return request.answer(self._for_user(self._record(request), request.wants_tables))
             case large.Compare(topology):
                 plan = self.plan
                 return request.answer(differences(Diff(plan, self.lab.plan_after(plan, topology))))
@@ -91,11 +96,6 @@ class Supervisor:
             case large.AwaitOutcome():
                 last = queries.catch_up(self.lab, is_patient=True)
                 return request.answer(large.ChangeOutcome(last.finished_at, last.record.verified))
-            case large.Verify():
-                verdict = self.lab.ask(ev.VerifyRequest(finds_additions=True))
-                return request.answer(self._for_user(verdict.record))
-            case large.GetResult():
-                return request.answer(self._for_user(queries.current_record(self.lab)))
             case large.GetPlan():
                 return request.answer(self.plan)
             case small.GetState():
@@ -144,6 +144,20 @@ class Supervisor:
         finally:
             os._exit(0)
 
+    def _record(self, request: large.RecordRequest) -> Record:
+        asked: ev.Request = ev.VerifyRequest(finds_additions=True)
+        match request:
+            case large.Build():
+                return self._build(request)
+            case large.Adopt():
+                return self._adopt(request)
+            case large.GetResult():
+                return queries.current_record(self.lab)
+            case large.MakeChange(change) | large.Apply(change):
+                asked = ev.ChangeRequest(change)
+        verdict: ev.Verdict = self.lab.ask(asked)
+        return verdict.record
+
     def _build(self, request: large.Build) -> Record:
         plan, settings, started = request.plan, request.settings, time.monotonic()
         captures = CaptureFolder(Path(request.pcap)).append if request.pcap else None
@@ -191,10 +205,10 @@ class Supervisor:
             logger.info("%s", warning)
         return first.record
 
-    def _for_user(self, record: Record) -> Record:
-        """Adds the warnings as they are now. The tables go along if they are on this machine."""
+    def _for_user(self, record: Record, wants_tables: bool) -> Record:
+        """Adds the warnings as they are now. Tables go along only if they are on this machine."""
         tables = record.routes
-        if tables.plan.machines:
+        if tables.plan.machines or (not wants_tables and len(tables) > _ALWAYS_SENT):
             self._lent.append(tables)
         else:
             tables = Tables(tables.plan, list(tables.by_id), tables.hosts)
@@ -209,9 +223,7 @@ class Supervisor:
 
         def end_with(caller: int) -> None:
             with suppress(OSError), open(linux.pidfd_open(caller), "rb", buffering=0) as process:
-                has_ended = select.poll()
-                has_ended.register(process, select.POLLIN)
-                has_ended.poll()
+                linux.await_end(process.fileno())
             with suppress(LabError):
                 workers.ask(machine, commands.AbandonCommand(request.node, answer))
 

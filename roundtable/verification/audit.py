@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_network
-from itertools import compress
+from itertools import compress, repeat
+from operator import itemgetter
 from socket import AF_INET, AF_INET6, inet_pton
 
 from roundtable.plan.model import Plan, Uplink
@@ -24,6 +25,7 @@ from router_agent.wire.routes import (
     WantedRoute,
     digest,
 )
+from router_agent.wire.snapshot import ReadBack
 
 _MAX_METRIC = 4_294_967_040
 
@@ -55,22 +57,16 @@ def audit(
     return findings.table
 
 
-def audit_digest(
-    plan: Plan,
-    config: AgentConfig,
-    computed: Routes,
-    others: Sequence[KernelRoute],
-    ifindexes: Sequence[int],
-    of_ours: str,
-) -> RoutingTable | None:
+def audit_digest(plan: Plan, config: AgentConfig, read: ReadBack) -> RoutingTable | None:
     """Like `audit`, given only the digest of the agent's own routes and everyone else's routes.
 
     Returns None unless the agent's routes are exactly the right ones and none of them has a rival.
     It then takes the whole table to say what is wrong, if anything is.
     """
+    computed, of_ours, others, ifindexes, _ = read
     if of_ours != digest(_right_routes(plan, config, computed, ifindexes)):
         return None
-    if any(route.protocol == SELECTIVE for route in others):
+    if any(route.protocol in (SELECTIVE, ROUTE_PROTOCOL) for route in others):
         return None
     findings = _Audit(plan, config, computed, ifindexes)
     in_effect, _ = _in_effect(others)
@@ -115,10 +111,11 @@ def _right_routes(
         by_port = [(i, x.packed if x else b"?") for i, x in zip(ifindexes, gateways, strict=True)]
         hops = {mask: tuple(sorted(by_port[port] for port in bits(mask))) for mask in set(ports)}
         if first is not None:
-            columns = _loopbacks(first, plan.agent_ids), metrics, map(hops.__getitem__, ports)
-            routes += compress(zip(*columns, strict=True), ports)
+            addresses = map(itemgetter(0), _loopbacks(first, plan.agent_ids))
+            keys = zip(addresses, repeat(8 * size), metrics)
+            routes += compress(zip(keys, map(hops.__getitem__, ports), strict=True), ports)
         routes += (
-            ((prefix.network_address.packed, prefix.prefixlen), metrics[to], hops[ports[to]])
+            ((prefix.network_address.packed, prefix.prefixlen, metrics[to]), hops[ports[to]])
             for prefix, to in computed.owners.items()
             if prefix.max_prefixlen == 8 * size and ports[to]
         )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from roundtable.plan.model import Plan
 from roundtable.results.gateways import Gateway, Gateways
 from roundtable.results.tables import RoutingTable
-from router_agent.protocol.labels import INFINITY, hops
+from router_agent.protocol.labels import HOP_MASK, INFINITY
 
 ALL_PAIRS_UP_TO = 50
 """The most routers, and the most hosts, of which all pairs are probed."""
@@ -38,13 +38,13 @@ class RouterSample(NamedTuple):
     def of(cls, router: int, table: RoutingTable, seed: int) -> "RouterSample":
         """A sample goes from each router to its farthest destination, and to two random ones."""
         labels = table.computed.labels
-        lengths = {target: hops(label) for target, label in enumerate(labels) if label < INFINITY}
-        lengths.pop(router, None)
-        targets = [target for target, length in lengths.items() if length <= _MOST_HOPS]
+        lengths = [label & HOP_MASK if label < INFINITY else 0 for label in labels]
+        targets = [target for target, length in enumerate(lengths) if 0 < length <= _MOST_HOPS]
         if len(labels) > ALL_PAIRS_UP_TO and len(targets) > _RANDOM_PER_NODE:
             farthest, rng = max(targets, key=lengths.__getitem__), random.Random(f"{seed}/{router}")
             targets = sorted({farthest, *rng.sample(targets, _RANDOM_PER_NODE)})
-        return cls(len(lengths), targets, max(map(lengths.__getitem__, targets), default=0))
+        routes = len(lengths) - lengths.count(0)
+        return cls(routes, targets, max(map(lengths.__getitem__, targets), default=0))
 
 
 def host_probes(plan: Plan, gateways: Gateways, seed: int) -> Iterator[tuple[int, int, str]]:

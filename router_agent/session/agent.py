@@ -285,17 +285,17 @@ class Agent:
             return
         if is_new:
             self._snapshot_request, self._snapshot = fetch.request, self._take_snapshot(fetch.form)
-        size = frames.CHUNK_BYTES
+        size, most = frames.CHUNK_BYTES, frames.CHUNKS_PER_FETCH if fetch.first else 1
         starts = range(0, len(self._snapshot), size)
-        for start in starts[fetch.first : fetch.first + frames.CHUNKS_PER_FETCH]:
+        for start in starts[fetch.first : fetch.first + most]:
             part = self._snapshot[start : start + size]
             self._send(Chunk(fetch.epoch, fetch.request, start // size, len(starts), part))
 
     def _take_snapshot(self, form: int) -> bytes:
         runner = self._epoch.runner
         snapshot = Snapshot.of(runner.account, runner.result, self._lockstep.largest_packet)
-        snapshot.kernel, snapshot.ifindexes = self._host.routes(), self._links.ifindexes
         snapshot.absent, snapshot.counters = list(bits(self._links.absent)), self._counters
-        self._rib.describe_in(snapshot)
-        self._host.leave_snapshot(snapshot.abridged().encode())
+        snapshot.mend = self._rib.mend_total
+        if snapshot.routes:
+            self._rib.read_back(snapshot.routes)
         return (snapshot if form == frames.WHOLE else snapshot.summary()).encode()

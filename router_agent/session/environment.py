@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, Protocol, TypeAlias
 
 from router_agent.wire.config import AgentConfig, LinkConfig
-from router_agent.wire.routes import KernelRoute, WantedRoute
+from router_agent.wire.routes import KernelRoute, KernelTable, WantedRoute
 
 Clock: TypeAlias = Callable[[], float]
 """Returns the time in seconds. It never goes backwards."""
@@ -91,5 +91,8 @@ class Host(Protocol):
     def routes(self) -> list[KernelRoute]:
         """Returns the routes that the host forwards by, whoever added them."""
 
-    def leave_snapshot(self, encoded: bytes) -> None:
-        """Puts a snapshot where the machine will look for it, in place of the last one."""
+    def read_table(self) -> KernelTable:
+        """Returns the same routes, with the agent's own set apart."""
+
+    def leave_read_back(self, encoded: bytes) -> None:
+        """Puts a `ReadBack` where the machine will look for it, in place of the last one."""

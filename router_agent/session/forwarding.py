@@ -1,8 +1,9 @@
 """Turns the protocol's routes into those that the kernel should hold, and keeps it to them."""
 
 import logging
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain, repeat
 
 from router_agent.protocol.labels import COST_SCALE, HOP_BITS, INFINITY
 from router_agent.protocol.next_hops import alternate, bits
@@ -19,13 +20,13 @@ _MAX_METRIC = 2**32 - 256
 """Leaves room to raise a metric when one of the user's routes already has it."""
 
 
-def metric(label: int) -> int:
-    """Returns a route's metric: the label's distance, rounded up and kept within range.
+def _metrics(labels: Iterable[int]) -> list[int]:
+    """Returns each route's metric: the label's distance, rounded up and kept within range.
 
     The least metric is 1, because Linux turns an IPv6 metric of 0 into 1024.
     """
-    whole = -(-(label >> HOP_BITS) // COST_SCALE)
-    return 1 if whole < 1 else whole if whole < _MAX_METRIC else _MAX_METRIC
+    whole = [-(-(label >> HOP_BITS) // COST_SCALE) for label in labels]
+    return [1 if x < 1 else x if x < _MAX_METRIC else _MAX_METRIC for x in whole]
 
 
 class _Family(dict[int, NextHops]):
@@ -127,15 +128,22 @@ class Forwarding:
     def _wanted(
         self, routers: Collection[int], prefixes: Collection[Prefix], labels: Sequence[int]
     ) -> Iterator[WantedRoute]:
+        """Returns the routes to these routers and prefixes. It works by column, for speed."""
         ports, owners = self._routes.ports, self._routes.owners
-        metrics = [metric(labels[router]) for router in routers]
+        metrics, masks = _metrics(map(labels.__getitem__, routers)), [ports[x] for x in routers]
+        parts: list[Iterable[WantedRoute]] = []
         for family in self._families:
             size, first = family.size, family.first
             if first is not None:
-                for to, distance in zip(routers, metrics, strict=True):
-                    yield ((first + to).to_bytes(size), 8 * size), distance, family[ports[to]]
-            for prefix in prefixes:
-                if prefix.max_prefixlen == 8 * size:
-                    destination = prefix.network_address.packed, prefix.prefixlen
-                    to = owners[prefix]
-                    yield destination, metric(labels[to]), family[ports[to]]
+                addresses = [(first + router).to_bytes(size) for router in routers]
+                keys = zip(addresses, repeat(8 * size), metrics)
+                parts.append(zip(keys, map(family.__getitem__, masks), strict=True))
+            owned = {x: owners[x] for x in prefixes if x.max_prefixlen == 8 * size}
+            costs = zip(owned.items(), _metrics(labels[x] for x in owned.values()), strict=True)
+            parts.append(
+                [
+                    ((prefix.network_address.packed, prefix.prefixlen, metric), family[ports[to]])
+                    for (prefix, to), metric in costs
+                ]
+            )
+        return chain(*parts)

@@ -3,14 +3,15 @@
 from collections import Counter
 
 from router_agent.protocol.node import Rewiring
-from router_agent.protocol.routing import Solution
+from router_agent.protocol.routing import Routes, Solution
 from router_agent.session.diffusion import Diffusion
 from router_agent.session.environment import Clock, Host
 from router_agent.session.forwarding import Forwarding
 from router_agent.session.links import Links
 from router_agent.session.lockstep import LockStep
 from router_agent.wire import packets
-from router_agent.wire.snapshot import MendTotal, Snapshot
+from router_agent.wire.routes import digest
+from router_agent.wire.snapshot import MendTotal, ReadBack
 
 
 class Rib:
@@ -28,7 +29,8 @@ class Rib:
         self._diffusion: Diffusion | None = None
         """None unless there are labels that can be mended."""
         self._refused: list[str] = []
-        self._mend_total = MendTotal()
+        self.mend_total = MendTotal()
+        """What was sent to mend the labels before the latest epoch."""
         self.deadline: float | None = None
         """When `advance` must next be called, if ever. For speed, only `flush` works it out."""
 
@@ -44,7 +46,7 @@ class Rib:
     def install(self, solution: Solution) -> None:
         """Gives the kernel an epoch's routes, which take the place of all earlier ones."""
         links, vector, diffusion = self._links, solution.vector, self._diffusion
-        self._mend_total = diffusion.end_epoch() if diffusion else MendTotal()
+        self.mend_total = diffusion.end_epoch() if diffusion else MendTotal()
         if vector is None:
             self._diffusion = None
         elif diffusion is None or diffusion.vector is not vector:
@@ -52,8 +54,11 @@ class Rib:
         self._forwarding = Forwarding(solution, links.config, self._host, links.ifindexes)
         self._refused = self._forwarding.install()
 
-    def describe_in(self, snapshot: Snapshot) -> None:
-        snapshot.refused, snapshot.mend = self._refused, self._mend_total
+    def read_back(self, computed: Routes) -> None:
+        """Reads the kernel's routes, and leaves them for the machine to hold against these."""
+        ours, others = self._host.read_table()
+        found = digest(ours.items()), others, self._links.ifindexes, self._refused
+        self._host.leave_read_back(ReadBack(computed, *found).encode())
 
     def freeze_labels(self) -> None:
         """Mends the present labels no further, because they will be computed afresh."""

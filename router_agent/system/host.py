@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping
 
 from router_agent.session.environment import InterfaceState
 from router_agent.system.kernel import Kernel
-from router_agent.system.netlink import Netlink, Request
+from router_agent.system.netlink import Netlink
 from router_agent.system.route_changes import MainTable, pin_neighbour
 from router_agent.system.route_messages import describe
 from router_agent.wire.config import AgentConfig, ConfigError, ConfigFile
-from router_agent.wire.routes import KernelRoute, WantedRoute
+from router_agent.wire.routes import KernelRoute, KernelTable, WantedRoute
 
 logger = logging.getLogger(__name__)
 
@@ -47,9 +47,9 @@ class LinuxHost:
     def read_config(self) -> AgentConfig:
         return self._file.read()
 
-    def leave_snapshot(self, encoded: bytes) -> None:
+    def leave_read_back(self, encoded: bytes) -> None:
         """The file is renamed into place, since the last one may still be being read."""
-        path = f"{os.path.splitext(self._file.path)[0]}.snapshot"
+        path = f"{os.path.splitext(self._file.path)[0]}.routes"
         with open(f"{path}.new", "wb") as file:
             file.write(encoded)
         os.rename(f"{path}.new", path)
@@ -80,10 +80,13 @@ class LinuxHost:
         self._is_watched = False
 
     def routes(self) -> list[KernelRoute]:
-        """Reading the table is most of the cost of installing, so the reading is kept for that."""
-        routes = self._kernel.routes()
-        self._table = MainTable(routes)
-        return routes
+        return self._kernel.routes()
+
+    def read_table(self) -> KernelTable:
+        """Reading the table is much of the cost of installing, so the reading is kept for that."""
+        table = self._kernel.table()
+        self._table = MainTable(table._replace(ours=table.ours.copy()))
+        return table
 
     def pin_neighbours(self, neighbours: Iterable[tuple[int, bytes, bytes]]) -> None:
         self._netlink.change(pin_neighbour(*neighbour) for neighbour in neighbours)
@@ -103,10 +106,10 @@ class LinuxHost:
 
     def _current_table(self) -> MainTable:
         if self._table is None or self._events.has_events():
-            return MainTable(self._kernel.routes())
+            return MainTable(self._kernel.table())
         return self._table
 
-    def _change(self, requests: Iterable[Request]) -> list[str]:
+    def _change(self, requests: Iterable[bytes]) -> list[str]:
         return [
             f"{describe(body)}: {os.strerror(code)}"
             for body, code in self._netlink.change(requests)

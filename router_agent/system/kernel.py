@@ -3,12 +3,12 @@
 import os
 import socket
 import struct
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from ipaddress import ip_address
 from typing import NamedTuple
 
 from router_agent.session.environment import InterfaceState
-from router_agent.system.netlink import Netlink, attributes
+from router_agent.system.netlink import Netlink, attribute, attributes
 from router_agent.system.route_messages import (
     DST,
     GETROUTE,
@@ -19,10 +19,13 @@ from router_agent.system.route_messages import (
     TABLE,
     U32,
     read_tables,
+    take_ours,
 )
-from router_agent.wire.routes import OVERRIDE, Destination, KernelRoute
+from router_agent.wire.routes import OVERRIDE, Destination, KernelRoute, KernelTable, RouteKey
 
 _GETLINK, _GETADDR, _GETRULE, _GETQDISC = 18, 22, 34, 38
+_FAMILIES: dict[int, int] = {socket.AF_INET: 4, socket.AF_INET6: 16}
+"""The bytes in an address of each family."""
 
 _ADDRESS = struct.Struct("=BBBBI")
 _PEER_ADDRESS, _LOCAL_ADDRESS, _GLOBAL_SCOPE = 1, 2, 0
@@ -30,6 +33,8 @@ _PEER_ADDRESS, _LOCAL_ADDRESS, _GLOBAL_SCOPE = 1, 2, 0
 _LINK = struct.Struct("=BxHiII")
 _IFNAME, _CARRIER_CHANGES = 3, 35
 _UP_WITH_CARRIER = 0x10001
+_EXTENT, _SKIP_STATISTICS = 29, 8
+_ALL_LINKS = bytes(_LINK.size) + attribute(_EXTENT, U32.pack(_SKIP_STATISTICS))
 
 _QDISC = struct.Struct("=BxxxiIII")
 _QDISC_KIND, _QDISC_STATISTICS, _ROOT = 1, 3, 0xFFFF_FFFF
@@ -70,7 +75,7 @@ class Kernel:
 
     def interfaces(self) -> dict[str, InterfaceState]:
         """Returns the interfaces by name."""
-        return dict(map(_interface, self._netlink.dump(_GETLINK, bytes(_LINK.size))))
+        return dict(map(_interface, self._netlink.dump(_GETLINK, _ALL_LINKS)))
 
     def addresses(self) -> dict[int, set[str]]:
         """Returns the addresses of global scope, with their prefix lengths, by interface index."""
@@ -97,13 +102,34 @@ class Kernel:
 
     def routes(self) -> list[KernelRoute]:
         """Returns the main tables of IPv4 and IPv6, and the routes that override them."""
-        routes: list[KernelRoute] = []
-        for family, size in (socket.AF_INET, 4), (socket.AF_INET6, 16):
-            request = bytes([family]).ljust(ROUTE.size, b"\0")
-            tables = read_tables(self._netlink.dump(GETROUTE, request), size)
-            routes += (main := tables[MAIN_TABLE])
-            routes += _overrides(main, list(self._rules(family, size)), tables)
-        return routes
+        return [x for each in _FAMILIES for x in self._decoded(self._dump_routes(each), each, ())]
+
+    def table(self) -> KernelTable:
+        """Returns the same routes with ours set apart, which is several times quicker."""
+        ours, others = KernelTable({}, [])
+        for family, size in _FAMILIES.items():
+            messages, known = self._dump_routes(family), len(ours)
+            rest = take_ours(messages, size, ours)
+            if len(ours) - known + len(rest) < len(messages):
+                return KernelTable({}, self.routes())
+            others += self._decoded(rest, family, ours)
+        return KernelTable(ours, others)
+
+    def _dump_routes(self, family: int) -> list[bytes]:
+        return self._netlink.dump(GETROUTE, bytes([family]).ljust(ROUTE.size, b"\0"))
+
+    def _decoded(
+        self, messages: Iterable[bytes], family: int, ours: Collection[RouteKey]
+    ) -> list[KernelRoute]:
+        """`ours` are further routes of the main table, which a policy rule may override too."""
+        size = _FAMILIES[family]
+        main = (tables := read_tables(messages, size))[MAIN_TABLE]
+
+        def destinations() -> list[Destination]:
+            own = ((address, length) for address, length, _ in ours if len(address) == size)
+            return [*(route.destination for route in main), *own]
+
+        return [*main, *_overrides(destinations, list(self._rules(family, size)), tables)]
 
     def _rules(self, family: int, size: int) -> Iterator[_Rule]:
         """Yields the policy rules that precede the main table and select only by destination."""
@@ -137,7 +163,9 @@ def _interface(message: bytes) -> tuple[str, InterfaceState]:
 
 
 def _overrides(
-    main: Sequence[KernelRoute], rules: Sequence[_Rule], tables: Mapping[int, Sequence[KernelRoute]]
+    in_main: Callable[[], list[Destination]],
+    rules: Sequence[_Rule],
+    tables: Mapping[int, Sequence[KernelRoute]],
 ) -> Iterable[KernelRoute]:
     """Returns routes which, added to the main table, have the effect of the rules before it.
 
@@ -153,7 +181,7 @@ def _overrides(
             if not _covers(wide, narrow):
                 continue
             is_one_address = narrow[1] == 8 * len(narrow[0])
-            later = [] if is_one_address else [*found, *(each.destination for each in main)]
+            later = [] if is_one_address else [*found, *in_main()]
             for destination in narrow, *(d for d in later if _covers(narrow, d)):
                 found[destination] = route._replace(destination=destination, metric=OVERRIDE)
     return found.values()

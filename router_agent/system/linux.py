@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import select
 import signal
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -49,3 +50,10 @@ def pidfd_open(pid: int) -> int:
 def copy_descriptor(pidfd: int, descriptor: int) -> int:
     """Returns a copy of a descriptor that is open in the process to which `pidfd` refers."""
     return _checked(_libc.syscall(_PIDFD_GETFD, pidfd, descriptor, 0))
+
+
+def await_end(pidfd: int) -> None:
+    """Sleeps until a process has ended. It need not be a child."""
+    has_ended = select.poll()
+    has_ended.register(pidfd, select.POLLIN)
+    has_ended.poll()

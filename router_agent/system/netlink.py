@@ -11,12 +11,12 @@ import socket
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import TypeAlias
+from itertools import islice
 
 REQUEST, ACK, DUMP, DUMP_INTERRUPTED = 0x1, 0x4, 0x300, 0x10
 REPLACE, EXCLUSIVE, CREATE, APPEND = 0x100, 0x200, 0x400, 0x800
 _NOOP, _ERROR, _DONE = 1, 2, 3
-_SOL_NETLINK, _CAP_ACK, _GET_STRICT_CHK = 270, 10, 12
+_SOL_NETLINK, _GET_STRICT_CHK = 270, 12
 _MOST_DUMPS = 100
 _LARGEST_DATAGRAM = 32768
 
@@ -28,11 +28,17 @@ _HEADER = struct.Struct("=IHHII")
 _PORT_OFFSET = 12
 """Where the header names the socket that sent the request, or that caused the event."""
 _ATTRIBUTE = struct.Struct("=HH")
-_BATCH, _BATCH_BYTES = 100, 64_000
+_BATCH, _BATCH_BYTES = 100, 32_000
 """The limits of a batch. The socket's buffers must hold it, and an error for each request."""
+_ERROR_CODE = struct.Struct("=i")
 
-Request: TypeAlias = tuple[int, int, bytes]
-"""A request's message type, flags and body."""
+
+def request(kind: int, flags: int, body: bytes, more: int = 0) -> bytes:
+    """Encodes a request. The caller is to append `more` bytes to its body."""
+    return _HEADER.pack(_HEADER.size + len(body) + more, kind, REQUEST | flags, 0, 0) + body
+
+
+_END_OF_BATCH = request(_NOOP, ACK, b"")
 
 
 def attribute(kind: int, value: bytes) -> bytes:
@@ -56,14 +62,13 @@ class Netlink:
 
     def __init__(self) -> None:
         self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
-        self.socket.setsockopt(_SOL_NETLINK, _CAP_ACK, 1)
         # This keeps cached path MTUs out of a dump of routes. Linux has had it since 4.20.
         with suppress(OSError):
             self.socket.setsockopt(_SOL_NETLINK, _GET_STRICT_CHK, 1)
         self.socket.bind((0, 0))
         # Linux sizes the parts of a dump by the largest read so far, and leaves out an entry that
         # does not fit. So the socket is read once before its first dump.
-        self.socket.send(_message(_NOOP, ACK, 0, b""))
+        self.socket.send(_END_OF_BATCH)
         list(self.read())
 
     def listen(self, groups: int) -> None:
@@ -111,7 +116,7 @@ class Netlink:
         raise OSError(errno.EBUSY, "the kernel's table changes faster than it can be read")
 
     def _try_dump(self, kind: int, body: bytes) -> list[bytes] | None:
-        self.socket.send(_message(kind, DUMP, 0, body))
+        self.socket.send(request(kind, DUMP, body))
         entries, all_flags = [], 0
         unpack, size = _HEADER.unpack_from, _HEADER.size
         while True:  # This is `read`, written out because a verdict reads every route of a lab.
@@ -127,18 +132,14 @@ class Netlink:
                     return None if all_flags & DUMP_INTERRUPTED else entries
                 offset += length + 3 & ~3
 
-    def change(self, requests: Iterable[Request]) -> list[tuple[bytes, int]]:
+    def change(self, requests: Iterable[bytes]) -> list[tuple[bytes, int]]:
         """Sends the requests, and returns the body and the errno of each that was refused."""
         refused = []
-        for batch in _batches(requests):
-            # The kernel answers only failures, in order; the acknowledged no-op marks the end.
-            self.socket.send(b"".join(batch) + _message(_NOOP, ACK, len(batch), b""))
-            finished = False
-            while not finished:
-                for _, _, index, payload in self.read():
-                    finished = index == len(batch)
-                    if not finished:
-                        refused.append((batch[index][_HEADER.size :], _error_code(payload)))
+        for batch in _batches(iter(requests)):
+            # The kernel answers only failures, each with a copy of its request, and then the end.
+            self.socket.send(batch + _END_OF_BATCH)
+            while code := _error_code(answer := next(self.read())[-1]):
+                refused.append((answer[_ERROR_CODE.size + _HEADER.size :], code))
         return refused
 
     def read(self) -> Iterator[tuple[int, int, int, bytes]]:
@@ -150,23 +151,12 @@ class Netlink:
             offset += length + 3 & ~3
 
 
-def _batches(requests: Iterable[Request]) -> Iterator[list[bytes]]:
-    batch: list[bytes] = []
-    size = 0
-    for kind, flags, body in requests:
-        batch.append(_message(kind, flags, len(batch), body))
-        size += len(body)
-        if len(batch) == _BATCH or size > _BATCH_BYTES:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
-
-
-def _message(kind: int, flags: int, sequence: int, body: bytes) -> bytes:
-    return _HEADER.pack(_HEADER.size + len(body), kind, REQUEST | flags, sequence, 0) + body
+def _batches(requests: Iterator[bytes]) -> Iterator[bytes]:
+    while some := list(islice(requests, _BATCH)):
+        batch = b"".join(some)
+        yield from [batch] if len(batch) <= _BATCH_BYTES else some
 
 
 def _error_code(payload: bytes) -> int:
-    code: int = -struct.unpack_from("=i", payload)[0]
+    code: int = -_ERROR_CODE.unpack_from(payload)[0]
     return code

@@ -3,25 +3,21 @@
 import struct
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
+from itertools import starmap
 
-from router_agent.system.netlink import APPEND, CREATE, EXCLUSIVE, REPLACE, Request, attribute
-from router_agent.system.route_messages import (
-    DELROUTE,
-    NEWROUTE,
-    encode_hops,
-    encode_key,
-    family_of,
-)
+from router_agent.system.netlink import APPEND, CREATE, EXCLUSIVE, REPLACE, attribute, request
+from router_agent.system.route_messages import DELROUTE, NEWROUTE, encode_route, family_of
 from router_agent.wire.routes import (
     OVERRIDE,
     ROUTE_PROTOCOL,
     SELECTIVE,
-    Destination,
-    KernelRoute,
+    KernelTable,
     NextHops,
+    RouteKey,
     WantedRoute,
 )
 
+_ADD = CREATE | EXCLUSIVE
 _NEWNEIGH, _DELNEIGH, _PERMANENT = 28, 29, 0x80
 _NEIGHBOUR = struct.Struct("=BxxxiHBB")
 _NEIGHBOUR_ADDRESS, _NEIGHBOUR_MAC = 1, 2
@@ -34,14 +30,14 @@ class MainTable:
     routes' preferred source address.
     """
 
-    def __init__(self, routes: Iterable[KernelRoute]) -> None:
-        self._ours: dict[tuple[Destination, int], NextHops] = {}
-        """The next hops of our routes, by destination and metric. `_theirs` has all others."""
-        self._theirs: dict[tuple[Destination, int], NextHops] = {}
-        self._clean_up: list[Request] = []
+    def __init__(self, table: KernelTable) -> None:
+        """It takes `table` over, and changes it."""
+        self._ours = table.ours
+        self._theirs: dict[RouteKey, NextHops] = {}
+        self._clean_up: list[bytes] = []
         """Deletes all but the last of our routes that share a destination and a metric."""
-        for destination, metric, protocol, next_hops in routes:
-            key = destination, metric
+        for destination, metric, protocol, next_hops in table.others:
+            key = *destination, metric
             if metric == OVERRIDE or protocol == SELECTIVE:
                 continue
             if protocol != ROUTE_PROTOCOL:
@@ -50,12 +46,12 @@ class MainTable:
             if key in self._ours:
                 self._clean_up.append(_deletion(key, self._ours[key]))
             self._ours[key] = next_hops
-        self._metrics: dict[Destination, int] | None = None
-        """The lowest metric among our routes to each destination, once `reroute` has needed it."""
+        self._keys: dict[tuple[bytes, int], RouteKey] | None = None
+        """Our route of the lowest metric to each destination, once `reroute` has needed it."""
 
     def replace(
         self, wanted: Iterable[WantedRoute], sources: Mapping[int, bytes]
-    ) -> Iterator[Request]:
+    ) -> Iterator[bytes]:
         """Yields the requests that leave exactly `wanted` as our routes. This uses the table up.
 
         The metric is part of a route's identity, so a new metric makes a second route. The old
@@ -63,14 +59,15 @@ class MainTable:
         """
         yield from self._clean_up
         unwanted, theirs = self._ours, self._theirs
-        for destination, metric, next_hops in wanted:
+        for key, next_hops in wanted:
             if next_hops:
-                while (key := (destination, metric)) in theirs:
-                    metric += 1
-                if (present := unwanted.pop(key, None)) != next_hops:
+                if key in theirs:
+                    key = self._free(key)
+                if (present := unwanted.pop(key, None)) is None:  # This is `_change`, made quick.
+                    yield encode_route(NEWROUTE, _ADD, key, next_hops, sources.get(len(key[0])))
+                elif present != next_hops:
                     yield from _change(key, present, next_hops, sources)
-        for key, present in unwanted.items():
-            yield _deletion(key, present)
+        yield from starmap(_deletion, unwanted.items())
         # An old next hop of ours may have been merged into a route that is listed as the user's.
         for key, present in theirs.items():
             if len(present) > 1 and _may_be_shared(present):
@@ -78,61 +75,63 @@ class MainTable:
 
     def reroute(
         self, wanted: Iterable[WantedRoute], sources: Mapping[int, bytes]
-    ) -> Iterator[Request]:
+    ) -> Iterator[bytes]:
         """Yields the requests that change these routes in place, and leave all others alone."""
-        if self._metrics is None:
+        if self._keys is None:
             yield from self._clean_up
             self._clean_up = []
-            self._metrics = dict(reversed(self._ours))  # Linux lists the lowest metric first.
-        for destination, new_metric, next_hops in wanted:
-            key = destination, self._metrics.pop(destination, new_metric)
+            # Linux lists the lowest metric first.
+            self._keys = {key[:2]: key for key in reversed(self._ours)}
+        for new_key, next_hops in wanted:
+            key = self._keys.pop(new_key[:2], new_key)
             present = self._ours.pop(key, None)
             if present is not None and (not next_hops or key in self._theirs):
                 yield _deletion(key, present)
                 present = None
             if next_hops:
-                while key in self._theirs:
-                    key = destination, key[1] + 1
-                self._ours[key], self._metrics[destination] = next_hops, key[1]
+                key = self._keys[key[:2]] = self._free(key)
+                self._ours[key] = next_hops
                 if present != next_hops:
                     yield from _change(key, present, next_hops, sources)
 
+    def _free(self, key: RouteKey) -> RouteKey:
+        """Raises the metric until no route of anyone else's has the key."""
+        while key in self._theirs:
+            key = key[0], key[1], key[2] + 1
+        return key
+
 
 def _change(
-    key: tuple[Destination, int],
-    present: NextHops | None,
-    next_hops: NextHops,
-    sources: Mapping[int, bytes],
-) -> list[Request]:
+    key: RouteKey, present: NextHops | None, next_hops: NextHops, sources: Mapping[int, bytes]
+) -> list[bytes]:
     """Returns the requests that give a route of ours these next hops. It may not exist yet."""
-    head, source = encode_key(*key), sources.get(len(key[0][0]))
+    source = sources.get(len(key[0]))
     if present is None:
-        return [(NEWROUTE, CREATE | EXCLUSIVE, head + encode_hops(next_hops, source))]
+        return [encode_route(NEWROUTE, _ADD, key, next_hops, source)]
     if not _may_be_shared(present):
-        return [(NEWROUTE, CREATE | REPLACE, head + encode_hops(next_hops, source))]
-    requests: list[Request] = []
+        return [encode_route(NEWROUTE, CREATE | REPLACE, key, next_hops, source)]
+    requests = []
     if new := tuple(hop for hop in next_hops if hop not in present):
-        requests.append((NEWROUTE, CREATE | APPEND, head + encode_hops(new, source)))
+        requests.append(encode_route(NEWROUTE, CREATE | APPEND, key, new, source))
     if old := tuple(hop for hop in present if hop not in next_hops):
         requests.append(_deletion(key, old))
     return requests
 
 
-def _deletion(key: tuple[Destination, int], present: NextHops) -> Request:
-    hops = encode_hops(present) if _may_be_shared(present) else b""
-    return DELROUTE, 0, encode_key(*key) + hops
+def _deletion(key: RouteKey, present: NextHops) -> bytes:
+    return encode_route(DELROUTE, 0, key, present if _may_be_shared(present) else ())
 
 
-def pin_neighbour(ifindex: int, address: bytes, mac: bytes) -> Request:
+def pin_neighbour(ifindex: int, address: bytes, mac: bytes) -> bytes:
     """Returns the request that makes a neighbour's MAC address permanent while the link is up."""
     body = _NEIGHBOUR.pack(family_of(address), ifindex, _PERMANENT, 0, 0)
     body += attribute(_NEIGHBOUR_ADDRESS, address) + attribute(_NEIGHBOUR_MAC, mac)
-    return _NEWNEIGH, CREATE | REPLACE, body
+    return request(_NEWNEIGH, CREATE | REPLACE, body)
 
 
-def forget_neighbour(ifindex: int, address: bytes) -> Request:
+def forget_neighbour(ifindex: int, address: bytes) -> bytes:
     body = _NEIGHBOUR.pack(family_of(address), ifindex, 0, 0, 0)
-    return _DELNEIGH, 0, body + attribute(_NEIGHBOUR_ADDRESS, address)
+    return request(_DELNEIGH, 0, body + attribute(_NEIGHBOUR_ADDRESS, address))
 
 
 @lru_cache(maxsize=256)  # A router's many routes have few sets of next hops among them.

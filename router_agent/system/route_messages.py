@@ -3,19 +3,19 @@
 import socket
 import struct
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import cache, lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Any
 
-from router_agent.system.netlink import attribute, attributes
+from router_agent.system.netlink import attribute, attributes, request
 from router_agent.wire.routes import (
     DORMANT,
     KERNEL_PROTOCOL,
     ROUTE_PROTOCOL,
     SELECTIVE,
-    Destination,
     KernelRoute,
     NextHops,
+    RouteKey,
 )
 
 NEWROUTE, DELROUTE, GETROUTE = 24, 25, 26
@@ -43,26 +43,26 @@ def describe(body: bytes) -> str:
     return f"{socket.inet_ntop(family_of(address), address)}/{length}"
 
 
-def encode_key(destination: Destination, metric: int) -> bytes:
-    """Returns the start of a request, which identifies one of our routes. Next hops may follow."""
-    address, length = destination
-    return (
-        _before_address(len(address), length)
-        + address
-        + _METRIC.pack(_METRIC.size, PRIORITY, metric)
-    )
-
-
-@cache
-def _before_address(size: int, length: int) -> bytes:
-    route = ROUTE.pack(
-        family_of(bytes(size)), length, 0, 0, MAIN_TABLE, ROUTE_PROTOCOL, 0, UNICAST, 0
-    )
-    return route + attribute(DST, bytes(size))[:-size]
+def encode_route(
+    kind: int, flags: int, key: RouteKey, next_hops: NextHops, source: bytes | None = None
+) -> bytes:
+    """Returns a request about one of our routes, with any next hops and preferred source."""
+    address, length, metric = key
+    start = _up_to_address(kind, flags, len(address), length, next_hops, source)
+    return start + address + _METRIC.pack(8, PRIORITY, metric)
 
 
 @lru_cache(maxsize=256)  # A router's many routes have few sets of next hops among them.
-def encode_hops(next_hops: NextHops, source: bytes | None = None) -> bytes:
+def _up_to_address(
+    kind: int, flags: int, size: int, length: int, next_hops: NextHops, source: bytes | None
+) -> bytes:
+    family = family_of(bytes(size))
+    body = ROUTE.pack(family, length, 0, 0, MAIN_TABLE, ROUTE_PROTOCOL, 0, UNICAST, 0)
+    body += encode_hops(next_hops, source) + attribute(DST, bytes(size))[:-size]
+    return request(kind, flags, body, more=size + _METRIC.size)
+
+
+def encode_hops(next_hops: NextHops, source: bytes | None) -> bytes:
     """Returns the attributes for a route's next hops, and for any preferred source."""
     preferred = attribute(PREFSRC, source) if source else b""
     if len(next_hops) == 1:
@@ -72,7 +72,7 @@ def encode_hops(next_hops: NextHops, source: bytes | None = None) -> bytes:
     for ifindex, gateway in next_hops:
         via = attribute(GATEWAY, gateway)
         hops += _NEXT_HOP.pack(_NEXT_HOP.size + len(via), 0, 0, ifindex) + via
-    return attribute(MULTIPATH, hops) + preferred
+    return attribute(MULTIPATH, hops) + preferred if hops else b""
 
 
 def is_dead(flags: int, multipath: bytes | None) -> bool:
@@ -99,42 +99,43 @@ def decode_hops(
     return tuple(sorted(hops))
 
 
-class _Remainder(NamedTuple):
-    """What a route in the main table says, apart from its address and metric."""
-
-    length: int
-    protocol: int
-    next_hops: NextHops
-
-
 def read_tables(messages: Iterable[bytes], size: int) -> defaultdict[int, list[KernelRoute]]:
-    """Returns the routes of one family's dump, by table. `size` is that of an address, in bytes.
+    """Returns the routes of one family's dump, by table. `size` is that of an address, in bytes."""
+    tables: defaultdict[int, list[KernelRoute]] = defaultdict(list)
+    for table, route in filter(None, (_decode(message, size) for message in messages)):
+        tables[table].append(route)
+    return tables
+
+
+def take_ours(messages: Iterable[bytes], size: int, ours: dict[RouteKey, NextHops]) -> list[bytes]:
+    """Puts our routes in the main table into `ours`, and returns the dump's other messages.
 
     Every verdict reads every route of a lab, so this is written for speed. Most of a router's
     routes differ only in their address and metric. A message is therefore cut up around those two
     fields, and the rest is decoded once, however many routes share it.
     """
-    tables: defaultdict[int, list[KernelRoute]] = defaultdict(list)
-    main, new_route = tables[MAIN_TABLE], tuple.__new__  # This skips a call in Python.
-    layouts: dict[int, struct.Struct] = {}
+    others = []
+    cutters: dict[int, Callable[[bytes], tuple[Any, ...]]] = {}
     """By a message's length, how to cut it up. A wrong guess finds no known remainder."""
-    remainders: dict[tuple[bytes, bytes, bytes], _Remainder] = {}
+    remainders: dict[tuple[bytes, bytes, bytes], tuple[int, NextHops]] = {}
+    """The prefix length and the next hops that the rest of a message stands for."""
     for message in messages:
-        if layout := layouts.get(len(message)):
-            before, address, between, metric, after = layout.unpack(message)
+        if cut := cutters.get(len(message)):
+            before, address, between, metric, after = cut(message)
             if remainder := remainders.get((before, between, after)):
-                length, protocol, hops = remainder
-                main.append(new_route(KernelRoute, ((address, length), metric, protocol, hops)))
+                ours[address, remainder[0], metric] = remainder[1]
                 continue
-        if decoded := _decode(message, size):
-            table, route = decoded
-            tables[table].append(route)
-            if table == MAIN_TABLE and (layout := _layout(message, size)):
-                layouts[len(message)] = layout
-                before, _, between, _, after = layout.unpack(message)
-                remainder = _Remainder(route.destination[1], route.protocol, route.next_hops)
-                remainders[before, between, after] = remainder
-    return tables
+        match _decode(message, size):
+            case table, route if (table, route.protocol) == (MAIN_TABLE, ROUTE_PROTOCOL):
+                (address, length), metric, _, next_hops = route
+                ours[address, length, metric] = next_hops
+                if layout := _layout(message, size):
+                    cutters[len(message)] = layout.unpack
+                    before, _, between, _, after = layout.unpack(message)
+                    remainders[before, between, after] = length, next_hops
+            case _:
+                others.append(message)
+    return others
 
 
 def _decode(message: bytes, size: int) -> tuple[int, KernelRoute] | None:

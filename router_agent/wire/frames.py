@@ -21,7 +21,7 @@ AFRESH = 1
 
 # The forms of a snapshot that the controller can ask for.
 SUMMARY = 0
-"""A fingerprint stands for the computed routes, and the kernel's are left out."""
+"""A fingerprint stands for the computed routes."""
 WHOLE = 1
 """Every route is listed."""
 
@@ -42,8 +42,9 @@ class Tick(NamedTuple):
 class Fetch(NamedTuple):
     """The controller's request for an agent's snapshot, from chunk `first` on.
 
-    The agent takes a new snapshot whenever `request` differs from the last one. It also leaves that
-    with its host, for the machine to audit.
+    The agent takes a new snapshot whenever `request` differs from the last one. It then also reads
+    its kernel's routes back, for the machine to audit. All agents are asked for chunk 0 at once, so
+    that chunk comes alone. Any other request draws up to CHUNKS_PER_FETCH.
     """
 
     epoch: int

@@ -1,4 +1,4 @@
-"""Kernel routes, as an agent installs them and as it reports them to the controller."""
+"""Kernel routes, as an agent installs them and as it reports them for a verdict."""
 
 import marshal
 from collections.abc import Iterable
@@ -24,8 +24,10 @@ Destination: TypeAlias = tuple[bytes, int]
 """A packed address and a prefix length."""
 NextHops: TypeAlias = tuple[tuple[int, bytes], ...]
 """A route's next hops, as sorted pairs of an interface index and a packed gateway address."""
-WantedRoute: TypeAlias = tuple[Destination, int, NextHops]
-"""A route to install, with its metric. If it has no next hops, there is to be no route."""
+RouteKey: TypeAlias = tuple[bytes, int, int]
+"""What Linux knows a route by: its destination's address and prefix length, and its metric."""
+WantedRoute: TypeAlias = tuple[RouteKey, NextHops]
+"""A route to install. If it has no next hops, there is to be no route."""
 
 
 class KernelRoute(NamedTuple):
@@ -36,6 +38,14 @@ class KernelRoute(NamedTuple):
     protocol: int
     next_hops: NextHops
     """This is empty for a route that forwards nothing, such as a blackhole."""
+
+
+class KernelTable(NamedTuple):
+    """All routes that a kernel forwards by, in a form that is quick to read and to compare."""
+
+    ours: dict[RouteKey, NextHops]
+    others: list[KernelRoute]
+    """If two routes of ours have the same key, this has all of ours too, and `ours` is empty."""
 
 
 def digest(routes: Iterable[WantedRoute]) -> str:

@@ -1,14 +1,20 @@
-"""The snapshot that an agent sends to the controller, and its encoding as compressed JSON."""
+"""What an agent hands over for a verdict: a snapshot to the controller, and a read-back of its
+kernel to its own machine.
+"""
 
 import json
+import marshal
 import zlib
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from ipaddress import ip_network
+from typing import Any, NamedTuple
 
+from router_agent.protocol.prefixes import Prefix
 from router_agent.protocol.routing import Routes, Solution
 from router_agent.protocol.runner import Account, StepRecord
 from router_agent.wire.packets import packet_bytes
-from router_agent.wire.routes import ROUTE_PROTOCOL, KernelRoute, digest, short_hash
+from router_agent.wire.routes import KernelRoute, short_hash
 
 
 def fingerprint(routes: Routes) -> str:
@@ -34,7 +40,7 @@ class MendTotal:
 
 @dataclass
 class Snapshot:
-    """What one agent computed in an epoch and what its kernel holds, for verification."""
+    """What one agent computed in an epoch, and what that took. It travels as compressed JSON."""
 
     account: Account
     routes: Routes | None
@@ -42,13 +48,6 @@ class Snapshot:
     attempts: int = 0
     decided_by_broadcast: int = 0
     largest_packet: int = 0
-    kernel: list[KernelRoute] = field(default_factory=list)
-    digest: str = ""
-    """If this is set, it stands for the agent's own routes, which `kernel` then leaves out."""
-    ifindexes: list[int] = field(default_factory=list)
-    """The interface index of each port."""
-    refused: list[str] = field(default_factory=list)
-    """A description of each route that the kernel refused."""
     counters: dict[str, int] = field(default_factory=dict)
     absent: list[int] = field(default_factory=list)
     """The ports whose neighbours the agent takes to have left their LAN."""
@@ -63,32 +62,14 @@ class Snapshot:
         decided = solution.node.decided_by_broadcast
         return cls(account, solution.routes, solution.attempts, decided, largest_packet)
 
-    def abridged(self) -> "Snapshot":
-        """Returns the snapshot with a digest in place of the agent's own kernel routes."""
-        ours = [(to, m, hops) for to, m, by, hops in self.kernel if by == ROUTE_PROTOCOL]
-        others = [route for route in self.kernel if route.protocol != ROUTE_PROTOCOL]
-        return replace(self, digest=digest(ours), kernel=others)
-
     def summary(self) -> "Snapshot":
-        """Returns the snapshot with no routes at all, and a fingerprint of the computed ones."""
+        """Returns the snapshot with a fingerprint in place of the routes."""
         computed = fingerprint(self.routes) if self.routes else ""
-        return replace(self, routes=None, kernel=[], fingerprint=computed)
+        return replace(self, routes=None, fingerprint=computed)
 
     def encode(self) -> bytes:
         data = dict(vars(self), account=vars(self.account), mend=vars(self.mend))
-        if self.routes is not None:
-            owners = {str(prefix): owner for prefix, owner in self.routes.owners.items()}
-            data["routes"] = self.routes.labels, self.routes.ports, owners
-        # Storing routes by column, and each set of next hops once, is small and quick to decode.
-        groups = {hops: i for i, hops in enumerate({route.next_hops for route in self.kernel})}
-        data["kernel"] = (
-            [route.destination[0].hex() for route in self.kernel],
-            [route.destination[1] for route in self.kernel],
-            [route.metric for route in self.kernel],
-            [route.protocol for route in self.kernel],
-            [groups[route.next_hops] for route in self.kernel],
-            [[(ifindex, gateway.hex()) for ifindex, gateway in hops] for hops in groups],
-        )
+        data["routes"] = self.routes and _plain(self.routes)
         # With zlib's default sizes, compressing would cost every agent 256 kB of memory for good.
         packer = zlib.compressobj(level=1, wbits=11, memLevel=3)
         return packer.compress(json.dumps(data, separators=(",", ":")).encode()) + packer.flush()
@@ -99,13 +80,41 @@ class Snapshot:
         account = data["account"] = Account(**data["account"])
         account.steps = [StepRecord(*step) for step in account.steps]
         data["mend"] = MendTotal(**data["mend"])
-        if data["routes"] is not None:
-            labels, ports, owners = data["routes"]
-            nearest = {ip_network(prefix): owner for prefix, owner in owners.items()}
-            data["routes"] = Routes(labels, ports, nearest)
-        addresses, lengths, metrics, protocols, choices, groups = data["kernel"]
-        hops = [tuple((i, bytes.fromhex(gateway)) for i, gateway in group) for group in groups]
-        destinations = zip(map(bytes.fromhex, addresses), lengths, strict=True)
-        chosen = map(hops.__getitem__, choices)
-        data["kernel"] = list(map(KernelRoute, destinations, metrics, protocols, chosen))
+        data["routes"] = data["routes"] and _routes(*data["routes"])
         return cls(**data)
+
+
+class ReadBack(NamedTuple):
+    """What an agent's kernel holds, beside what the agent computed. It never leaves the machine."""
+
+    computed: Routes
+    digest: str
+    """It stands for the agent's own routes in the kernel."""
+    others: list[KernelRoute]
+    ifindexes: list[int]
+    """The interface index of each port."""
+    refused: list[str]
+    """A description of each route that the kernel refused."""
+
+    def encode(self) -> bytes:
+        computed, others = _plain(self.computed), list(map(tuple, self.others))
+        return marshal.dumps((computed, self.digest, others, self.ifindexes, self.refused), 2)
+
+    @classmethod
+    def decode(cls, encoded: bytes) -> "ReadBack":
+        computed, digest, others, *rest = marshal.loads(encoded)
+        return cls(_routes(*computed), digest, list(map(KernelRoute._make, others)), *rest)
+
+
+def _plain(routes: Routes) -> tuple[Any, ...]:
+    owners = [(x.network_address.packed.hex(), x.prefixlen, to) for x, to in routes.owners.items()]
+    return routes.labels, routes.ports, owners
+
+
+def _routes(labels: list[int], ports: list[int], owners: list[tuple[str, int, int]]) -> Routes:
+    return Routes(labels, ports, {_prefix(address, length): to for address, length, to in owners})
+
+
+@lru_cache(maxsize=1 << 14)  # Parsing is slow, and every router has the same prefixes.
+def _prefix(address: str, length: int) -> Prefix:
+    return ip_network((bytes.fromhex(address), length))
