@@ -75,7 +75,7 @@ class Roundtable(Contender):
     def _verify(self, plan: Plan) -> None:
         while True:
             unchanged = Resume(0, plan.n, plan.agent_ids, None)
-            self._epoch, _, result = self._ask(Judge(unchanged, plan, self._settings))
+            self._epoch, _, result, _ = self._ask(Judge(unchanged, plan, self._settings))
             if result.verified:
                 return
             # A router's links fail one by one, so an epoch may have seen only some of them go.

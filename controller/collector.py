@@ -48,7 +48,7 @@ class Collector:
         form: int = SUMMARY,
     ) -> None:
         self._form = form
-        self._n, self.epoch, self._request, self._send = agents[-1] + 1, epoch, request, send
+        self._n, self.epoch, self.request, self._send = agents[-1] + 1, epoch, request, send
         first_deadline = now + 2 * timing.first_repeat(self._n)
         self._transfers = {agent: _Transfer(deadline=first_deadline) for agent in agents}
         """Those in which the agent owes an answer."""
@@ -83,7 +83,7 @@ class Collector:
     def receive(self, agent: int, chunk: Chunk, now: float) -> None:
         self._quiet_at = now + 2 * timing.first_repeat(self._n)
         transfer = self._transfers.get(agent)
-        if transfer is None or (chunk.epoch, chunk.request) != (self.epoch, self._request):
+        if transfer is None or (chunk.epoch, chunk.request) != (self.epoch, self.request):
             return
         transfer.chunks[chunk.number], transfer.silence = chunk.data, 0
         if len(transfer.chunks) == chunk.total:
@@ -120,4 +120,4 @@ class Collector:
         first = min(set(range(len(transfer.chunks) + 1)) - transfer.chunks.keys())
         transfer.asked_up_to = first + CHUNKS_PER_FETCH - 1
         transfer.deadline = now + 2 * timing.first_repeat(self._n)
-        self._send(agent, Fetch(self.epoch, self._request, first, self._form))
+        self._send(agent, Fetch(self.epoch, self.request, first, self._form))

@@ -10,7 +10,7 @@ import secrets
 import threading
 import time
 from collections import Counter
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from controller.collector import Collector
 from controller.conductor import Conductor, Fault, Send
@@ -43,6 +43,16 @@ class Stuck(Exception):
 
 class Superseded(Exception):
     """The network has changed again, so nobody wants a verdict on the revision that was awaited."""
+
+
+class Collection(NamedTuple):
+    """Every agent's snapshot of one finished epoch."""
+
+    number: int
+    """It is random, so not even a controller that has been restarted uses one again."""
+    epoch: int
+    finished_at: float
+    snapshots: list[bytes]
 
 
 class Rounds:
@@ -133,10 +143,8 @@ class Rounds:
             )
             return self.conductor.epoch
 
-    def collect(
-        self, revision: int, delay: float = 0.0, form: int = frames.SUMMARY
-    ) -> tuple[int, float, list[bytes]]:
-        """Waits for a finished epoch. Returns its number, its end and its snapshots.
+    def collect(self, revision: int, delay: float = 0.0, form: int = frames.SUMMARY) -> Collection:
+        """Waits for a finished epoch, and returns its snapshots.
 
         `form` is as in a `Fetch`. `delay` is the one-way delay of the slowest link. A fault
         raises Stuck only when it has lasted longer than a grant takes on that link. An agent keeps
@@ -162,8 +170,8 @@ class Rounds:
                         )
                         self._progress.notify_all()
                     elif collector.is_complete:
-                        snapshots = collector.snapshots
-                        return epoch, finished_at, [snapshots[agent] for agent in conductor.agents]
+                        snapshots = [collector.snapshots[agent] for agent in conductor.agents]
+                        return Collection(collector.request, epoch, finished_at, snapshots)
                     fault = (collector or conductor).fault
                     if fault is None:
                         last_without_fault = time.monotonic()

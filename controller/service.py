@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from controller.conductor import Fault
-from controller.rounds import Rounds, Stuck, Superseded
+from controller.rounds import Collection, Rounds, Stuck, Superseded
 from roundtable.common.errors import LabError
 from roundtable.messages.controller import (
     AwaitEpoch,
+    Collect,
     ControllerRequest,
     GetEpoch,
     Hold,
@@ -19,6 +20,7 @@ from roundtable.messages.controller import (
 )
 from roundtable.messages.envelope import Answer
 from roundtable.plan.model import Plan
+from roundtable.results.record import Record
 from router_agent.session import timing
 from router_agent.wire.frames import NOBODY, SUMMARY, WHOLE
 
@@ -32,6 +34,8 @@ class ControllerService:
     def __init__(self, rounds: Rounds) -> None:
         self._rounds = rounds
         self._verifying = threading.Lock()
+        self._collected: Collection | None = None
+        """What the last `Collect` brought in, until it is judged."""
 
     @property
     def activity(self) -> str:
@@ -51,26 +55,35 @@ class ControllerService:
             case Resume():
                 self._rounds.resume(request)
                 return request.answer(None)
+            case Collect():
+                self._collected = collection = self._collect(request, SUMMARY)
+                return request.answer(collection.number)
             case Judge():
-                self._rounds.resume(request.resume)
                 return request.answer(self._judge(request))
+
+    def _collect(self, request: Collect | Judge, form: int) -> Collection:
+        self._rounds.resume(request.resume)
+        delay = max((link.delay or 0.0 for link in request.plan.topology.links), default=0.0)
+        try:
+            return self._rounds.collect(request.resume.revision, delay, form)
+        except Stuck as stuck:
+            raise LabError(_describe(request.plan, stuck.fault)) from None
+        except Superseded:
+            raise LabError("the network has changed again") from None
 
     def _judge(self, request: Judge) -> Judgement:
         """Judges by the agents' summaries if it can, and otherwise by their whole tables."""
-        revision, plan, settings = request.resume.revision, request.plan, request.settings
-        delay = max((link.delay or 0.0 for link in plan.topology.links), default=0.0)
-        record, form = None, SUMMARY
-        while record is None:
-            try:
-                epoch, end, snapshots = self._rounds.collect(revision, delay, form)
-            except Stuck as stuck:
-                raise LabError(_describe(plan, stuck.fault)) from None
-            except Superseded:
-                raise LabError("the network has changed again") from None
-            with self._verifying:
-                record, form = self._verifier.verify(plan, settings, snapshots), WHOLE
+        collection, self._collected = self._collected, None
+        if collection is None or collection.number != request.collection:
+            collection = self._collect(request, SUMMARY)
+        while (record := self._verify(request, collection)) is None:
+            collection = self._collect(request, WHOLE)
         record.counters = dict(Counter(record.counters) + self._rounds.counters)
-        return Judgement(epoch, end, record)
+        return Judgement(collection.epoch, collection.finished_at, record, collection.number)
+
+    def _verify(self, request: Judge, collection: Collection) -> Record | None:
+        with self._verifying:
+            return self._verifier.verify(request.plan, request.settings, collection.snapshots)
 
     @cached_property
     def _verifier(self) -> "Verifier":

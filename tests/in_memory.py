@@ -24,9 +24,9 @@ from router_agent.session.agent import Agent
 from router_agent.session.environment import InterfaceState
 from router_agent.wire import frames
 from router_agent.wire.config import AgentConfig, LinkConfig
-from router_agent.wire.routes import ROUTE_PROTOCOL, KernelRoute
+from router_agent.wire.routes import ROUTE_PROTOCOL, KernelRoute, digest, pack
 from router_agent.wire.settings import Settings
-from router_agent.wire.snapshot import Snapshot
+from router_agent.wire.snapshot import ReadBack, Snapshot
 
 FIRST_ADDRESS = IPv4Address("10.0.0.0")
 FIRST_LINK_ADDRESS = IPv4Address("172.16.0.0")
@@ -89,6 +89,8 @@ class MemoryHost:
         """The `Channel` and the `InterfaceState` of each interface, by its name."""
         self.table = {}
         """The metric and the next hops of the route to each address."""
+        self.is_disturbed = True
+        """Whether anything but the agent has changed the table since it last wrote all of it."""
         self.agent = None
         self.is_watched = self.has_events = False
         self.wakes_at = None
@@ -116,21 +118,30 @@ class MemoryHost:
     def pin_neighbours(self, neighbours):
         pass
 
-    def leave_snapshot(self, encoded):
-        pass
+    def leave_read_back(self, encoded):
+        self.read = ReadBack.decode(encoded)
 
     def stop_watching(self):
         self.is_watched = False
 
     def install_routes(self, wanted, sources):
-        self.table = {address: (metric, hops) for (address, _), metric, hops in wanted if hops}
+        self.table = {address: (metric, hops) for (address, _, metric), hops in wanted}
+        self.is_disturbed = False
         return []
 
-    def reroute(self, wanted, sources):
-        for (address, _), metric, hops in wanted:
-            metric, _ = self.table.pop(address, (metric, ()))
-            if hops:
+    def change_routes(self, old, new, sources):
+        if not self.is_disturbed:
+            for (address, _, metric), hops in old:
+                assert self.table.pop(address) == (metric, hops)
+            for (address, _, metric), hops in new:
+                assert address not in self.table
                 self.table[address] = metric, hops
+        return not self.is_disturbed
+
+    def read_back(self, expected):
+        found = digest(pack(((to, 32, metric), hops)) for to, (metric, hops) in self.table.items())
+        assert self.is_disturbed or found == expected
+        return found, []
 
     def routes(self):
         return [
@@ -144,6 +155,7 @@ class MemoryHost:
         self.states[name] = InterfaceState(ifindex, is_up, flaps + 1)
         self.channel_on[name].error = None if is_up else errno.ENETUNREACH
         self.has_events |= self.is_watched
+        self.is_disturbed = True
         self.table = {
             address: (metric, hops)
             for address, (metric, hops) in self.table.items()

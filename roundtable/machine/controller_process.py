@@ -8,8 +8,8 @@ from typing import Any
 from roundtable.machine.namespace import run
 from roundtable.machine.processes import Child
 from roundtable.messages import transport
-from roundtable.messages.controller import AwaitEpoch, ControllerRequest, Judge, Resume
-from roundtable.messages.envelope import encode
+from roundtable.messages.controller import AwaitEpoch, Collect, ControllerRequest, Judge, Resume
+from roundtable.messages.envelope import Request, encode
 from router_agent.session import timing
 
 OPENFLOW_PORT = 6653
@@ -40,22 +40,23 @@ class ControllerProcess:
         self._child.await_start(lambda: transport.is_served(self._socket))
 
     def ask(self, request: ControllerRequest) -> Any:
-        """Returns the controller's answer. Only for a `Judge` does it wait through a restart."""
+        """Returns the controller's answer. Only for a verdict does it wait through a restart."""
         match request:
-            case Judge():
-                return self._judge(request)
+            case Collect() | Judge():
+                return self._ask_patiently(request)
             case AwaitEpoch():
                 return transport.call(self._socket, "the controller", request, timeout=None)
             case Resume():
                 self._save(request)
         return transport.call(self._socket, "the controller", request, _QUICK_SECONDS)  # type: ignore[misc]
 
-    def _judge(self, request: Judge) -> Any:
+    def _ask_patiently(self, request: Collect | Judge) -> Any:
         self._save(request.resume)
         timeout, restarts = timing.answer_timeout(request.plan.protocol_n), 0
+        asking: Request[Any] = request
         while True:
             try:
-                return transport.call(self._socket, "the controller", request, timeout, self._note)
+                return transport.call(self._socket, "the controller", asking, timeout, self._note)
             except transport.Gone:
                 if (restarts := restarts + 1) > _MOST_RESTARTS:
                     raise

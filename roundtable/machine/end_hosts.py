@@ -19,7 +19,7 @@ from roundtable.verification.hosts import audit_host, missing_addresses
 from roundtable.verification.sampling import LARGEST_PINNED_LAN
 from router_agent.session.environment import InterfaceState
 from router_agent.system.kernel import Kernel
-from router_agent.system.route_changes import MainTable, pin_neighbour
+from router_agent.system.route_changes import pin_neighbour, route_changes
 from router_agent.system.route_messages import describe
 from router_agent.wire.routes import WantedRoute
 
@@ -117,7 +117,7 @@ class EndHosts:
                 if node in plan.hosts and self._installed.get(node) != (wanted, states):
                     self._installed[node] = wanted, states
                     logger.debug("installing the routes of %s", plan.name(node))
-                    requests = MainTable(kernel.table()).replace(_packed(wanted, states), {})
+                    requests = route_changes((), _packed(wanted, states), kernel.routes(), {})
                     for body, code in netlink.change(requests):
                         route, reason = describe(body), os.strerror(code)
                         logger.info(

@@ -16,7 +16,7 @@ from roundtable.results.tables import Reach, RoutingTable, by_router
 from roundtable.verification.audit import audit, audit_digest, ifindexes_of
 from roundtable.verification.sampling import RouterSample
 from router_agent.protocol.routing import Routes
-from router_agent.wire.routes import digest, short_hash
+from router_agent.wire.routes import short_hash
 from router_agent.wire.settings import Settings
 from router_agent.wire.snapshot import ReadBack
 
@@ -89,7 +89,7 @@ class KeptTables:
         config = agent_config(plan, router, self._settings)
         with self._machine.namespaces[plan.topology.names[router]].kernel() as kernel:
             by_name = {name: state.ifindex for name, state in kernel.interfaces().items()}
-            (ours, others), ifindexes = kernel.table(), ifindexes_of(plan, router, by_name)
-            read = ReadBack(computed, digest(ours.items()), others, ifindexes, [])
+            ifindexes = ifindexes_of(plan, router, by_name)
+            read = ReadBack(computed, *kernel.abridged_table(), ifindexes, [])
             settled = audit_digest(plan, config, read)
             return settled or audit(plan, config, computed, kernel.routes(), ifindexes)

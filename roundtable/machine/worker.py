@@ -161,6 +161,7 @@ class Worker:
                 | controller.AwaitEpoch()
                 | controller.Hold()
                 | controller.Resume()
+                | controller.Collect()
                 | controller.Judge()
             ):
                 assert self._controller

@@ -16,6 +16,8 @@ class Judgement(NamedTuple):
     """When the last agent had installed its routes, by the machine's monotonic clock."""
     record: Record
     """It has no tables."""
+    collection: int
+    """The number of the collection of snapshots that it rests on."""
 
 
 class GetEpoch(Request[int], frozen=True):
@@ -52,6 +54,18 @@ class Resume(Request[None], frozen=True):
     """Whether so much has changed that the agents are not to repair their labels."""
 
 
+class Collect(Request[int], frozen=True):
+    """Waits for an epoch on a revision to finish, and has every agent take a snapshot of it.
+
+    The answer is the collection's number. The agents have then left their read-backs, so the
+    machines can audit those while the controller judges. It fails as `Judge` does.
+    """
+
+    resume: Resume
+    """The controller may not have had this yet, if it was restarted or stopped."""
+    plan: Plan
+
+
 class Judge(Request[Judgement], frozen=True):
     """Waits for an epoch on a revision to finish, and judges the routes that it computed.
 
@@ -60,9 +74,10 @@ class Judge(Request[Judgement], frozen=True):
     """
 
     resume: Resume
-    """The controller may not have had this yet, if it was restarted or stopped."""
     plan: Plan
     settings: Settings
+    collection: int | None = None
+    """The snapshots to judge by. If they are gone, or do not suffice, new ones are taken."""
 
 
-ControllerRequest: TypeAlias = GetEpoch | AwaitEpoch | Hold | Resume | Judge
+ControllerRequest: TypeAlias = GetEpoch | AwaitEpoch | Hold | Resume | Collect | Judge

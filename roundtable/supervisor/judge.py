@@ -6,6 +6,7 @@ somebody asks for it, or when it is wrong.
 """
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, count
 from weakref import WeakValueDictionary
 
@@ -36,14 +37,12 @@ class Judge:
         """The workers keep a verdict's tables, under its number, while anything here holds them."""
 
     def routers(self, plan: Plan, revision: controller.Resume) -> Verdict:
-        workers = self._workers
+        workers, number = self._workers, next(self._numbers)
         try:
-            epoch, end, record = workers.ask(0, controller.Judge(revision, plan, self._settings))
+            (epoch, end, record, _), audits = self._judge_and_audit(plan, revision, number)
         except LabError:
             workers.require_all()  # An agent is silent when its whole machine is.
             raise
-        number = next(self._numbers)
-        audits = workers.ask_all(work.AuditRouters(plan, number, list(self._in_use)))
 
         def fetch(routers: list[int]) -> dict[int, PackedTable]:
             return workers.ask(plan.nodes[routers[0]].machine, GetTables(number, routers))
@@ -58,6 +57,19 @@ class Judge:
         samples = [audit.samples[router] for router, audit in by_router]
         reaches = [audit.reaches[router] for router, audit in by_router if plan.hosts]
         return Verdict(record, epoch, end - workers.clock_offset, samples, reaches)
+
+    def _judge_and_audit(
+        self, plan: Plan, revision: controller.Resume, number: int
+    ) -> tuple[controller.Judgement, list[work.RouterFindings]]:
+        """Each keeps one core busy, so the two are done at the same time."""
+        workers, audit = self._workers, work.AuditRouters(plan, number, list(self._in_use))
+        collection = workers.ask(0, controller.Collect(revision, plan))
+        with ThreadPoolExecutor(1) as pool:
+            auditing = pool.submit(workers.ask_all, audit)
+            judgement = workers.ask(0, controller.Judge(revision, plan, self._settings, collection))
+        # If the agents have since been asked again, their read-backs may be of another epoch.
+        is_of_a_piece = judgement.collection == collection
+        return judgement, auditing.result() if is_of_a_piece else workers.ask_all(audit)
 
     def hosts(self, verdict: Verdict) -> Verdict:
         record, plan = verdict.record, verdict.record.routes.plan

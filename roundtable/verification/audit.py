@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_network
-from itertools import compress, repeat
+from itertools import compress
 from operator import itemgetter
 from socket import AF_INET, AF_INET6, inet_pton
 
@@ -22,8 +22,10 @@ from router_agent.wire.routes import (
     Destination,
     KernelRoute,
     NextHops,
-    WantedRoute,
     digest,
+    ending,
+    pack,
+    pack_columns,
 )
 from router_agent.wire.snapshot import ReadBack
 
@@ -101,10 +103,10 @@ def _metrics(labels: Iterable[int]) -> list[int]:
 
 def _right_routes(
     plan: Plan, config: AgentConfig, computed: Routes, ifindexes: Sequence[int]
-) -> list[WantedRoute]:
+) -> list[bytes]:
     """Returns what the kernel should hold. The agent's own code for this is on trial, so unused."""
     metrics, ports = _metrics(computed.labels), computed.ports
-    routes: list[WantedRoute] = []
+    routes: list[bytes] = []
     for size, first in (4, config.first_ipv4), (16, config.first_ipv6):
         gateways = (link.ipv4 if size == 4 else link.ipv6 for link in config.links)
         # No kernel has a gateway of one byte, so a port that lacks one spoils the digest.
@@ -112,10 +114,12 @@ def _right_routes(
         hops = {mask: tuple(sorted(by_port[port] for port in bits(mask))) for mask in set(ports)}
         if first is not None:
             addresses = map(itemgetter(0), _loopbacks(first, plan.agent_ids))
-            keys = zip(addresses, repeat(8 * size), metrics)
-            routes += compress(zip(keys, map(hops.__getitem__, ports), strict=True), ports)
+            endings = {mask: ending(size, 8 * size, each) for mask, each in hops.items()}
+            routes += compress(
+                pack_columns(addresses, metrics, map(endings.__getitem__, ports)), ports
+            )
         routes += (
-            ((prefix.network_address.packed, prefix.prefixlen, metrics[to]), hops[ports[to]])
+            pack(((prefix.network_address.packed, prefix.prefixlen, metrics[to]), hops[ports[to]]))
             for prefix, to in computed.owners.items()
             if prefix.max_prefixlen == 8 * size and ports[to]
         )

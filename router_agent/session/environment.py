@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, Protocol, TypeAlias
 
 from router_agent.wire.config import AgentConfig, LinkConfig
-from router_agent.wire.routes import KernelRoute, KernelTable, WantedRoute
+from router_agent.wire.routes import KernelRoute, WantedRoute
 
 Clock: TypeAlias = Callable[[], float]
 """Returns the time in seconds. It never goes backwards."""
@@ -85,14 +85,23 @@ class Host(Protocol):
         `sources` maps the size of an address, 4 or 16, to the routes' preferred source address.
         """
 
-    def reroute(self, wanted: Iterable[WantedRoute], sources: Mapping[int, bytes]) -> None:
-        """Changes only these routes. One that is already there keeps its metric."""
+    def change_routes(
+        self, old: Iterable[WantedRoute], new: Iterable[WantedRoute], sources: Mapping[int, bytes]
+    ) -> bool:
+        """Puts `new` in place of `old`, without reading the table. Returns whether that worked.
+
+        It does not try if anything but the agent may have changed the table.
+        """
 
     def routes(self) -> list[KernelRoute]:
         """Returns the routes that the host forwards by, whoever added them."""
 
-    def read_table(self) -> KernelTable:
-        """Returns the same routes, with the agent's own set apart."""
+    def read_back(self, expected: str) -> tuple[str, list[KernelRoute]]:
+        """Returns the digest of the agent's routes, and all other routes.
+
+        `expected` is the digest of what the agent has installed. If it is met, `change_routes` can
+        trust the table from then on.
+        """
 
     def leave_read_back(self, encoded: bytes) -> None:
         """Puts a `ReadBack` where the machine will look for it, in place of the last one."""

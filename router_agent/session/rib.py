@@ -6,11 +6,11 @@ from router_agent.protocol.node import Rewiring
 from router_agent.protocol.routing import Routes, Solution
 from router_agent.session.diffusion import Diffusion
 from router_agent.session.environment import Clock, Host
+from router_agent.session.fib import Fib
 from router_agent.session.forwarding import Forwarding
 from router_agent.session.links import Links
 from router_agent.session.lockstep import LockStep
 from router_agent.wire import packets
-from router_agent.wire.routes import digest
 from router_agent.wire.snapshot import MendTotal, ReadBack
 
 
@@ -28,7 +28,7 @@ class Rib:
         self._forwarding: Forwarding | None = None
         self._diffusion: Diffusion | None = None
         """None unless there are labels that can be mended."""
-        self._refused: list[str] = []
+        self._fib = Fib(links.config, host, links.ifindexes)
         self.mend_total = MendTotal()
         """What was sent to mend the labels before the latest epoch."""
         self.deadline: float | None = None
@@ -51,13 +51,14 @@ class Rib:
             self._diffusion = None
         elif diffusion is None or diffusion.vector is not vector:
             self._diffusion = Diffusion(vector, solution.epoch, links, self._counters)
-        self._forwarding = Forwarding(solution, links.config, self._host, links.ifindexes)
-        self._refused = self._forwarding.install()
+        if len(self._fib.ports) != links.config.n:
+            self._fib = Fib(links.config, self._host, links.ifindexes)
+        self._forwarding = Forwarding(solution, self._fib)
+        self._forwarding.install()
 
     def read_back(self, computed: Routes) -> None:
         """Reads the kernel's routes, and leaves them for the machine to hold against these."""
-        ours, others = self._host.read_table()
-        found = digest(ours.items()), others, self._links.ifindexes, self._refused
+        found = *self._fib.read_back(), self._links.ifindexes, self._fib.refused
         self._host.leave_read_back(ReadBack(computed, *found).encode())
 
     def freeze_labels(self) -> None:
@@ -83,7 +84,8 @@ class Rib:
         """Follows `Links`, which has just gained or lost some. `was_live` has the old numbers."""
         if self._forwarding:
             self._forwarding.detour(was_live & rewiring.kept)
-            self._forwarding.rewire(rewiring, self._links.config, self._links.ifindexes)
+            self._forwarding.rewire(rewiring)
+        self._fib.set_links(self._links.config, self._links.ifindexes)
         if self._diffusion:
             self._diffusion.rewire(rewiring, self._clock())
 

@@ -4,14 +4,15 @@ import errno
 import logging
 import os
 from collections.abc import Iterable, Mapping
+from operator import itemgetter
 
 from router_agent.session.environment import InterfaceState
 from router_agent.system.kernel import Kernel
 from router_agent.system.netlink import Netlink
-from router_agent.system.route_changes import MainTable, pin_neighbour
+from router_agent.system.route_changes import pin_neighbour, route_changes
 from router_agent.system.route_messages import describe
 from router_agent.wire.config import AgentConfig, ConfigError, ConfigFile
-from router_agent.wire.routes import KernelRoute, KernelTable, WantedRoute
+from router_agent.wire.routes import ROUTE_PROTOCOL, KernelRoute, WantedRoute, unpack
 
 logger = logging.getLogger(__name__)
 
@@ -34,8 +35,8 @@ class LinuxHost:
         self._events.ignore_changes_by(self._netlink)
         self._kernel = Kernel(self._netlink)
         self._is_watched = False
-        self._table: MainTable | None = None
-        """The routing table as we last read or changed it. None if it may be out of date."""
+        self._others: list[KernelRoute] | None = None
+        """The routes of others, or None unless the table is known to be as the agent left it."""
 
     def fileno(self) -> int:
         return self._events.socket.fileno()
@@ -72,7 +73,7 @@ class LinuxHost:
     def watch(self) -> None:
         self._events.listen(_ALL_EVENTS)
         if self._events.drain() or not self._is_watched:
-            self._table = None
+            self._others = None
         self._is_watched = True
 
     def stop_watching(self) -> None:
@@ -82,11 +83,10 @@ class LinuxHost:
     def routes(self) -> list[KernelRoute]:
         return self._kernel.routes()
 
-    def read_table(self) -> KernelTable:
-        """Reading the table is much of the cost of installing, so the reading is kept for that."""
-        table = self._kernel.table()
-        self._table = MainTable(table._replace(ours=table.ours.copy()))
-        return table
+    def read_back(self, expected: str) -> tuple[str, list[KernelRoute]]:
+        found, others = self._kernel.abridged_table()
+        self._others = others if found == expected else None
+        return found, others
 
     def pin_neighbours(self, neighbours: Iterable[tuple[int, bytes, bytes]]) -> None:
         self._netlink.change(pin_neighbour(*neighbour) for neighbour in neighbours)
@@ -94,20 +94,22 @@ class LinuxHost:
     def install_routes(
         self, wanted: Iterable[WantedRoute], sources: Mapping[int, bytes]
     ) -> list[str]:
-        table, self._table = self._current_table(), None
-        return self._change(table.replace(wanted, sources))
+        ours, others = self._kernel.table()
+        wanted = list(wanted)
+        refused = self._change(route_changes(map(unpack, ours), wanted, others, sources))
+        # A route that has had to give way to another is not where the agent believes it to be.
+        taken = {(*route.destination, route.metric) for route in others}
+        has_strays = any(route.protocol == ROUTE_PROTOCOL for route in others)
+        is_as_wanted = not (refused or has_strays) and taken.isdisjoint(map(itemgetter(0), wanted))
+        self._others = others if is_as_wanted else None
+        return refused
 
-    def reroute(self, wanted: Iterable[WantedRoute], sources: Mapping[int, bytes]) -> None:
-        table = self._current_table()
-        refused = self._change(table.reroute(wanted, sources))
-        self._table = None if refused else table
-        if refused:  # The end of the epoch tries again, and reports what is still refused.
-            logger.debug("the kernel refused to change the route to %s", refused[0])
-
-    def _current_table(self) -> MainTable:
-        if self._table is None or self._events.has_events():
-            return MainTable(self._kernel.table())
-        return self._table
+    def change_routes(
+        self, old: Iterable[WantedRoute], new: Iterable[WantedRoute], sources: Mapping[int, bytes]
+    ) -> bool:
+        if self._others is None or self._events.has_events():
+            return False
+        return not self._change(route_changes(old, new, self._others, sources))
 
     def _change(self, requests: Iterable[bytes]) -> list[str]:
         return [

@@ -3,12 +3,13 @@
 import os
 import socket
 import struct
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from hashlib import sha256
 from ipaddress import ip_address
 from typing import NamedTuple
 
 from router_agent.session.environment import InterfaceState
-from router_agent.system.netlink import Netlink, attribute, attributes
+from router_agent.system.netlink import Netlink, attribute, attributes, entries
 from router_agent.system.route_messages import (
     DST,
     GETROUTE,
@@ -19,9 +20,9 @@ from router_agent.system.route_messages import (
     TABLE,
     U32,
     read_tables,
-    take_ours,
+    split_ours,
 )
-from router_agent.wire.routes import OVERRIDE, Destination, KernelRoute, KernelTable, RouteKey
+from router_agent.wire.routes import OVERRIDE, Destination, KernelRoute, KernelTable, digest
 
 _GETLINK, _GETADDR, _GETRULE, _GETQDISC = 18, 22, 34, 38
 _FAMILIES: dict[int, int] = {socket.AF_INET: 4, socket.AF_INET6: 16}
@@ -69,6 +70,8 @@ class Kernel:
 
     def __init__(self, netlink: Netlink | None = None) -> None:
         self._netlink = netlink or Netlink()
+        self._last: tuple[object, tuple[str, list[KernelRoute]]] | None = None
+        """What `abridged_table` last saw, and what it returned."""
 
     def close(self) -> None:
         self._netlink.socket.close()
@@ -102,39 +105,49 @@ class Kernel:
 
     def routes(self) -> list[KernelRoute]:
         """Returns the main tables of IPv4 and IPv6, and the routes that override them."""
-        return [x for each in _FAMILIES for x in self._decoded(self._dump_routes(each), each, ())]
+        dumps = {x: self._netlink.dump(GETROUTE, _all_of(x)) for x in _FAMILIES}
+        return [route for x, messages in dumps.items() for route in self._decoded(x, messages)]
 
     def table(self) -> KernelTable:
         """Returns the same routes with ours set apart, which is several times quicker."""
-        ours, others = KernelTable({}, [])
-        for family, size in _FAMILIES.items():
-            messages, known = self._dump_routes(family), len(ours)
-            rest = take_ours(messages, size, ours)
-            if len(ours) - known + len(rest) < len(messages):
-                return KernelTable({}, self.routes())
-            others += self._decoded(rest, family, ours)
+        return self._split([self._netlink.raw_dump(GETROUTE, _all_of(x)) for x in _FAMILIES])
+
+    def abridged_table(self) -> tuple[str, list[KernelRoute]]:
+        """Returns the digest of our routes in `table`, and its others.
+
+        Dumps that are the same as last time, byte for byte, are not taken apart again.
+        """
+        dumps = [self._netlink.raw_dump(GETROUTE, _all_of(x)) for x in _FAMILIES]
+        rules = [list(self._rules(*each)) for each in _FAMILIES.items()]
+        seen = [sha256(dump).digest() for dump in dumps], rules
+        if self._last is None or self._last[0] != seen:
+            ours, others = self._split(dumps)
+            self._last = seen, (digest(ours), others)
+        return self._last[1]
+
+    def _split(self, dumps: Iterable[bytes]) -> KernelTable:
+        ours, others = KernelTable([], [])
+        for (family, size), dump in zip(_FAMILIES.items(), dumps, strict=True):
+            packed, rest = split_ours(dump, size)
+            found = None if (messages := entries(rest)) is None else self._decoded(family, messages)
+            # An override of more than one address may cover routes of ours, which were left out.
+            if found is None or any(
+                x.metric == OVERRIDE and not _is_host(x.destination) for x in found
+            ):
+                return KernelTable([], self.routes())
+            ours += packed
+            others += found
         return KernelTable(ours, others)
 
-    def _dump_routes(self, family: int) -> list[bytes]:
-        return self._netlink.dump(GETROUTE, bytes([family]).ljust(ROUTE.size, b"\0"))
-
-    def _decoded(
-        self, messages: Iterable[bytes], family: int, ours: Collection[RouteKey]
-    ) -> list[KernelRoute]:
-        """`ours` are further routes of the main table, which a policy rule may override too."""
+    def _decoded(self, family: int, messages: Iterable[bytes]) -> list[KernelRoute]:
         size = _FAMILIES[family]
         main = (tables := read_tables(messages, size))[MAIN_TABLE]
-
-        def destinations() -> list[Destination]:
-            own = ((address, length) for address, length, _ in ours if len(address) == size)
-            return [*(route.destination for route in main), *own]
-
-        return [*main, *_overrides(destinations, list(self._rules(family, size)), tables)]
+        return [*main, *_overrides(main, list(self._rules(family, size)), tables)]
 
     def _rules(self, family: int, size: int) -> Iterator[_Rule]:
         """Yields the policy rules that precede the main table and select only by destination."""
         try:
-            messages = self._netlink.dump(_GETRULE, bytes([family]).ljust(ROUTE.size, b"\0"))
+            messages = self._netlink.dump(_GETRULE, _all_of(family))
         except OSError:  # A kernel may be built without policy routing.
             yield _Rule((bytes(size), 0), LOCAL_TABLE)
             return
@@ -163,9 +176,7 @@ def _interface(message: bytes) -> tuple[str, InterfaceState]:
 
 
 def _overrides(
-    in_main: Callable[[], list[Destination]],
-    rules: Sequence[_Rule],
-    tables: Mapping[int, Sequence[KernelRoute]],
+    main: Sequence[KernelRoute], rules: Sequence[_Rule], tables: Mapping[int, Sequence[KernelRoute]]
 ) -> Iterable[KernelRoute]:
     """Returns routes which, added to the main table, have the effect of the rules before it.
 
@@ -180,11 +191,19 @@ def _overrides(
             wide, narrow = sorted((within, route.destination), key=lambda d: d[1])
             if not _covers(wide, narrow):
                 continue
-            is_one_address = narrow[1] == 8 * len(narrow[0])
-            later = [] if is_one_address else [*found, *in_main()]
+            later = [] if _is_host(narrow) else [*found, *(each.destination for each in main)]
             for destination in narrow, *(d for d in later if _covers(narrow, d)):
                 found[destination] = route._replace(destination=destination, metric=OVERRIDE)
     return found.values()
+
+
+def _all_of(family: int) -> bytes:
+    """Returns the body of a request for all of a family's routes, or for all of its rules."""
+    return bytes([family]).ljust(ROUTE.size, b"\0")
+
+
+def _is_host(destination: Destination) -> bool:
+    return destination[1] == 8 * len(destination[0])
 
 
 def _covers(wide: Destination, narrow: Destination) -> bool:

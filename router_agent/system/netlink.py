@@ -19,12 +19,13 @@ _NOOP, _ERROR, _DONE = 1, 2, 3
 _SOL_NETLINK, _GET_STRICT_CHK = 270, 12
 _MOST_DUMPS = 100
 _LARGEST_DATAGRAM = 32768
+_DONT_WAIT = int(socket.MSG_DONTWAIT)
 
 # A socket's filter is a program in classic BPF.
 _ATTACH_FILTER, _INSTRUCTION = 26, struct.Struct("=HBBI")
 _LOAD_WORD, _SKIP_IF_EQUAL, _KEEP_BYTES = 0x20, 0x15, 0x06
 
-_HEADER = struct.Struct("=IHHII")
+HEADER = struct.Struct("=IHHII")
 _PORT_OFFSET = 12
 """Where the header names the socket that sent the request, or that caused the event."""
 _ATTRIBUTE = struct.Struct("=HH")
@@ -35,7 +36,7 @@ _ERROR_CODE = struct.Struct("=i")
 
 def request(kind: int, flags: int, body: bytes, more: int = 0) -> bytes:
     """Encodes a request. The caller is to append `more` bytes to its body."""
-    return _HEADER.pack(_HEADER.size + len(body) + more, kind, REQUEST | flags, 0, 0) + body
+    return HEADER.pack(HEADER.size + len(body) + more, kind, REQUEST | flags, 0, 0) + body
 
 
 _END_OF_BATCH = request(_NOOP, ACK, b"")
@@ -55,6 +56,21 @@ def attributes(data: bytes, offset: int, until: int = -1) -> dict[int, bytes]:
         found[kind] = data[offset + 4 : offset + length]
         offset = end if kind == until else offset + (length + 3 & ~3)
     return found
+
+
+def entries(dump: bytes) -> list[bytes] | None:
+    """Returns the payload of each entry in a dump, or None if the table changed under it."""
+    found = []
+    for kind, flags, _, payload in _messages(dump):
+        if flags & DUMP_INTERRUPTED:
+            return None
+        if kind > _DONE:
+            found.append(payload)
+        elif code := _error_code(payload):
+            raise OSError(code, os.strerror(code))
+        else:
+            return found
+    raise OSError(errno.EIO, "the kernel left a dump unfinished")
 
 
 class Netlink:
@@ -111,26 +127,21 @@ class Netlink:
     def dump(self, kind: int, body: bytes) -> list[bytes]:
         """Returns every entry of a table. If the table changes meanwhile, it is read again."""
         for _ in range(_MOST_DUMPS):
-            if (entries := self._try_dump(kind, body)) is not None:
-                return entries
+            if (found := entries(self.raw_dump(kind, body))) is not None:
+                return found
         raise OSError(errno.EBUSY, "the kernel's table changes faster than it can be read")
 
-    def _try_dump(self, kind: int, body: bytes) -> list[bytes] | None:
+    def raw_dump(self, kind: int, body: bytes) -> bytes:
+        """Returns the messages of one dump, for `entries` to take apart.
+
+        Linux makes each part of a dump while the last is being read, so none is ever waited for.
+        """
         self.socket.send(request(kind, DUMP, body))
-        entries, all_flags = [], 0
-        unpack, size = _HEADER.unpack_from, _HEADER.size
-        while True:  # This is `read`, written out because a verdict reads every route of a lab.
-            data, offset = self.socket.recv(_LARGEST_DATAGRAM), 0
-            while offset < len(data):
-                length, reply, flags, _, _ = unpack(data, offset)
-                all_flags |= flags
-                if reply > _DONE:
-                    entries.append(data[offset + size : offset + length])
-                elif code := _error_code(data[offset + size :]):
-                    raise OSError(code, os.strerror(code))
-                else:
-                    return None if all_flags & DUMP_INTERRUPTED else entries
-                offset += length + 3 & ~3
+        parts = []
+        with suppress(BlockingIOError):
+            while True:
+                parts.append(self.socket.recv(_LARGEST_DATAGRAM, _DONT_WAIT))
+        return b"".join(parts)
 
     def change(self, requests: Iterable[bytes]) -> list[tuple[bytes, int]]:
         """Sends the requests, and returns the body and the errno of each that was refused."""
@@ -139,16 +150,20 @@ class Netlink:
             # The kernel answers only failures, each with a copy of its request, and then the end.
             self.socket.send(batch + _END_OF_BATCH)
             while code := _error_code(answer := next(self.read())[-1]):
-                refused.append((answer[_ERROR_CODE.size + _HEADER.size :], code))
+                refused.append((answer[_ERROR_CODE.size + HEADER.size :], code))
         return refused
 
     def read(self) -> Iterator[tuple[int, int, int, bytes]]:
         """Reads a datagram, and yields each message's type, flags, sequence number and payload."""
-        data, offset = self.socket.recv(_LARGEST_DATAGRAM), 0
-        while offset < len(data):
-            length, kind, flags, sequence, _ = _HEADER.unpack_from(data, offset)
-            yield kind, flags, sequence, data[offset + _HEADER.size : offset + length]
-            offset += length + 3 & ~3
+        return _messages(self.socket.recv(_LARGEST_DATAGRAM))
+
+
+def _messages(data: bytes) -> Iterator[tuple[int, int, int, bytes]]:
+    offset = 0
+    while offset < len(data):
+        length, kind, flags, sequence, _ = HEADER.unpack_from(data, offset)
+        yield kind, flags, sequence, data[offset + HEADER.size : offset + length]
+        offset += length + 3 & ~3
 
 
 def _batches(requests: Iterator[bytes]) -> Iterator[bytes]:

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
-from itertools import starmap
+from itertools import chain, starmap
 
 from router_agent.system.netlink import APPEND, CREATE, EXCLUSIVE, REPLACE, attribute, request
 from router_agent.system.route_messages import DELROUTE, NEWROUTE, encode_route, family_of
@@ -11,7 +11,7 @@ from router_agent.wire.routes import (
     OVERRIDE,
     ROUTE_PROTOCOL,
     SELECTIVE,
-    KernelTable,
+    KernelRoute,
     NextHops,
     RouteKey,
     WantedRoute,
@@ -23,99 +23,54 @@ _NEIGHBOUR = struct.Struct("=BxxxiHBB")
 _NEIGHBOUR_ADDRESS, _NEIGHBOUR_MAC = 1, 2
 
 
-class MainTable:
-    """The kernel's main routing table, and the requests that change our routes in it.
+def route_changes(
+    present: Iterable[WantedRoute],
+    wanted: Iterable[WantedRoute],
+    others: Iterable[KernelRoute],
+    sources: Mapping[int, bytes],
+) -> Iterator[bytes]:
+    """Yields the requests that put `wanted` in place of `present`, which are routes of ours.
 
-    It assumes that each request succeeds. `sources` maps the size of an address, 4 or 16, to the
-    routes' preferred source address.
+    `others` are the kernel's other routes. Any of ours among them count as present too. `sources`
+    maps the size of an address, 4 or 16, to the routes' preferred source address.
+
+    The metric is part of a route's identity, so a new metric makes a second route. The old routes
+    are deleted last, so that no destination is ever without one.
     """
-
-    def __init__(self, table: KernelTable) -> None:
-        """It takes `table` over, and changes it."""
-        self._ours = table.ours
-        self._theirs: dict[RouteKey, NextHops] = {}
-        self._clean_up: list[bytes] = []
-        """Deletes all but the last of our routes that share a destination and a metric."""
-        for destination, metric, protocol, next_hops in table.others:
-            key = *destination, metric
-            if metric == OVERRIDE or protocol == SELECTIVE:
-                continue
-            if protocol != ROUTE_PROTOCOL:
-                self._theirs[key] = next_hops
-                continue
-            if key in self._ours:
-                self._clean_up.append(_deletion(key, self._ours[key]))
-            self._ours[key] = next_hops
-        self._keys: dict[tuple[bytes, int], RouteKey] | None = None
-        """Our route of the lowest metric to each destination, once `reroute` has needed it."""
-
-    def replace(
-        self, wanted: Iterable[WantedRoute], sources: Mapping[int, bytes]
-    ) -> Iterator[bytes]:
-        """Yields the requests that leave exactly `wanted` as our routes. This uses the table up.
-
-        The metric is part of a route's identity, so a new metric makes a second route. The old
-        routes are deleted last, so that no destination is ever without one.
-        """
-        yield from self._clean_up
-        unwanted, theirs = self._ours, self._theirs
-        for key, next_hops in wanted:
-            if next_hops:
-                if key in theirs:
-                    key = self._free(key)
-                if (present := unwanted.pop(key, None)) is None:  # This is `_change`, made quick.
-                    yield encode_route(NEWROUTE, _ADD, key, next_hops, sources.get(len(key[0])))
-                elif present != next_hops:
-                    yield from _change(key, present, next_hops, sources)
-        yield from starmap(_deletion, unwanted.items())
-        # An old next hop of ours may have been merged into a route that is listed as the user's.
-        for key, present in theirs.items():
-            if len(present) > 1 and _may_be_shared(present):
-                yield _deletion(key, present)
-
-    def reroute(
-        self, wanted: Iterable[WantedRoute], sources: Mapping[int, bytes]
-    ) -> Iterator[bytes]:
-        """Yields the requests that change these routes in place, and leave all others alone."""
-        if self._keys is None:
-            yield from self._clean_up
-            self._clean_up = []
-            # Linux lists the lowest metric first.
-            self._keys = {key[:2]: key for key in reversed(self._ours)}
-        for new_key, next_hops in wanted:
-            key = self._keys.pop(new_key[:2], new_key)
-            present = self._ours.pop(key, None)
-            if present is not None and (not next_hops or key in self._theirs):
-                yield _deletion(key, present)
-                present = None
-            if next_hops:
-                key = self._keys[key[:2]] = self._free(key)
-                self._ours[key] = next_hops
-                if present != next_hops:
-                    yield from _change(key, present, next_hops, sources)
-
-    def _free(self, key: RouteKey) -> RouteKey:
-        """Raises the metric until no route of anyone else's has the key."""
-        while key in self._theirs:
+    listed = [
+        ((*to, m), hops, by) for to, m, by, hops in others if m != OVERRIDE and by != SELECTIVE
+    ]
+    theirs = {key: hops for key, hops, protocol in listed if protocol != ROUTE_PROTOCOL}
+    stray = [(key, hops) for key, hops, protocol in listed if protocol == ROUTE_PROTOCOL]
+    unwanted: dict[RouteKey, NextHops] = {}
+    for key, next_hops in chain(present, stray):
+        if key in unwanted:  # Of several routes with one key, Linux deletes the first.
+            yield _deletion(key, unwanted[key])
+        unwanted[key] = next_hops
+    for key, next_hops in wanted:
+        while key in theirs:
             key = key[0], key[1], key[2] + 1
-        return key
+        source = sources.get(len(key[0]))
+        if (old := unwanted.pop(key, None)) is None:
+            yield encode_route(NEWROUTE, _ADD, key, next_hops, source)
+        elif old != next_hops:
+            yield from _change(key, old, next_hops, source)
+    yield from starmap(_deletion, unwanted.items())
+    # An old next hop of ours may have been merged into a route that is listed as the user's.
+    for key, merged in theirs.items():
+        if len(merged) > 1 and _may_be_shared(merged):
+            yield _deletion(key, merged)
 
 
-def _change(
-    key: RouteKey, present: NextHops | None, next_hops: NextHops, sources: Mapping[int, bytes]
-) -> list[bytes]:
-    """Returns the requests that give a route of ours these next hops. It may not exist yet."""
-    source = sources.get(len(key[0]))
-    if present is None:
-        return [encode_route(NEWROUTE, _ADD, key, next_hops, source)]
-    if not _may_be_shared(present):
-        return [encode_route(NEWROUTE, CREATE | REPLACE, key, next_hops, source)]
-    requests = []
-    if new := tuple(hop for hop in next_hops if hop not in present):
-        requests.append(encode_route(NEWROUTE, CREATE | APPEND, key, new, source))
-    if old := tuple(hop for hop in present if hop not in next_hops):
-        requests.append(_deletion(key, old))
-    return requests
+def _change(key: RouteKey, old: NextHops, new: NextHops, source: bytes | None) -> Iterator[bytes]:
+    """Yields the requests that give a route of ours other next hops."""
+    if not _may_be_shared(old):
+        yield encode_route(NEWROUTE, CREATE | REPLACE, key, new, source)
+        return
+    if gained := tuple(hop for hop in new if hop not in old):
+        yield encode_route(NEWROUTE, CREATE | APPEND, key, gained, source)
+    if lost := tuple(hop for hop in old if hop not in new):
+        yield _deletion(key, lost)
 
 
 def _deletion(key: RouteKey, present: NextHops) -> bytes:

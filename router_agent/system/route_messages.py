@@ -5,9 +5,8 @@ import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from typing import Any
 
-from router_agent.system.netlink import attribute, attributes, request
+from router_agent.system.netlink import DUMP_INTERRUPTED, HEADER, attribute, attributes, request
 from router_agent.wire.routes import (
     DORMANT,
     KERNEL_PROTOCOL,
@@ -16,6 +15,8 @@ from router_agent.wire.routes import (
     KernelRoute,
     NextHops,
     RouteKey,
+    WantedRoute,
+    pack,
 )
 
 NEWROUTE, DELROUTE, GETROUTE = 24, 25, 26
@@ -26,6 +27,7 @@ DEAD, CLONED = 0x1, 0x200
 
 ROUTE = struct.Struct("=BBBBBBBBI")
 """Family, destination length, source length, TOS, table, protocol, scope, type and flags."""
+_PROTOCOL_AT = 5
 U32 = struct.Struct("=I")
 _NEXT_HOP = struct.Struct("=HBBi")
 _METRIC = struct.Struct("=HHI")
@@ -107,35 +109,47 @@ def read_tables(messages: Iterable[bytes], size: int) -> defaultdict[int, list[K
     return tables
 
 
-def take_ours(messages: Iterable[bytes], size: int, ours: dict[RouteKey, NextHops]) -> list[bytes]:
-    """Puts our routes in the main table into `ours`, and returns the dump's other messages.
+def split_ours(dump: bytes, size: int) -> tuple[list[bytes], bytes]:
+    """Returns our routes in a raw dump, packed as in a `KernelTable`, and the rest of the dump.
 
     Every verdict reads every route of a lab, so this is written for speed. Most of a router's
     routes differ only in their address and metric. A message is therefore cut up around those two
-    fields, and the rest is decoded once, however many routes share it.
+    fields, and the remainder is decoded once, however many routes share it.
     """
-    others = []
-    cutters: dict[int, Callable[[bytes], tuple[Any, ...]]] = {}
+    ours, rest, offset, words = [], [], 0, memoryview(dump).cast("I")
+    cutters: dict[int, Callable[[bytes, int], tuple[bytes, ...]]] = {}
     """By a message's length, how to cut it up. A wrong guess finds no known remainder."""
-    remainders: dict[tuple[bytes, bytes, bytes], tuple[int, NextHops]] = {}
-    """The prefix length and the next hops that the rest of a message stands for."""
-    for message in messages:
-        if cut := cutters.get(len(message)):
-            before, address, between, metric, after = cut(message)
-            if remainder := remainders.get((before, between, after)):
-                ours[address, remainder[0], metric] = remainder[1]
+    endings: dict[tuple[bytes, bytes, bytes], bytes] = {}
+    while offset < len(dump):
+        length = words[offset >> 2]
+        if cut := cutters.get(length):
+            before, address, between, metric, after = cut(dump, offset)
+            if known := endings.get((before, between, after)):
+                ours.append(address + metric + known)
+                offset += length
                 continue
-        match _decode(message, size):
-            case table, route if (table, route.protocol) == (MAIN_TABLE, ROUTE_PROTOCOL):
-                (address, length), metric, _, next_hops = route
-                ours[address, length, metric] = next_hops
-                if layout := _layout(message, size):
-                    cutters[len(message)] = layout.unpack
-                    before, _, between, _, after = layout.unpack(message)
-                    remainders[before, between, after] = length, next_hops
-            case _:
-                others.append(message)
-    return others
+        message = dump[offset : (offset := offset + (length + 3 & ~3))]
+        if (route := _own_route(message, size)) is None:
+            rest.append(message)
+            continue
+        ours.append(pack(route))
+        if layout := _layout(message, size):
+            cutters[length] = layout.unpack_from
+            before, _, between, _, after = layout.unpack(message)
+            endings[before, between, after] = ours[-1][size + U32.size :]
+    return ours, b"".join(rest)
+
+
+def _own_route(message: bytes, size: int) -> WantedRoute | None:
+    _, kind, flags, _, _ = HEADER.unpack_from(message)
+    if kind != NEWROUTE or flags & DUMP_INTERRUPTED:
+        return None
+    if message[HEADER.size + _PROTOCOL_AT] != ROUTE_PROTOCOL:  # This only saves time.
+        return None
+    match _decode(message[HEADER.size :], size):
+        case table, route if (table, route.protocol) == (MAIN_TABLE, ROUTE_PROTOCOL):
+            return (*route.destination, route.metric), route.next_hops
+    return None
 
 
 def _decode(message: bytes, size: int) -> tuple[int, KernelRoute] | None:
@@ -163,7 +177,7 @@ def _decode(message: bytes, size: int) -> tuple[int, KernelRoute] | None:
 
 def _layout(message: bytes, size: int) -> struct.Struct | None:
     """Returns the layout that cuts out the message's address and then its metric, if it can."""
-    starts, offset = {}, ROUTE.size
+    starts, offset = {}, HEADER.size + ROUTE.size
     while offset < len(message):
         length, kind = struct.unpack_from("=HH", message, offset)
         starts[kind] = offset + _ATTRIBUTE_HEADER
@@ -172,4 +186,4 @@ def _layout(message: bytes, size: int) -> struct.Struct | None:
     if not 0 < address < metric:
         return None
     between, after = metric - address - size, len(message) - metric - U32.size
-    return struct.Struct(f"={address}s{size}s{between}sI{after}s")
+    return struct.Struct(f"={address}s{size}s{between}s{U32.size}s{after}s")

@@ -1,8 +1,9 @@
 """Kernel routes, as an agent installs them and as it reports them for a verdict."""
 
 import marshal
-from collections.abc import Iterable
-from hashlib import blake2b
+import struct
+from collections.abc import Iterable, Iterator
+from hashlib import sha256
 from typing import Any, NamedTuple, TypeAlias
 
 ROUTE_PROTOCOL = 181
@@ -20,6 +21,9 @@ DORMANT = -2
 OVERRIDE = -1
 """The metric that marks a route as coming before all those of the main table."""
 
+_BY_VALUE = 2
+"""The version of marshal's format that does not depend on which objects are shared."""
+
 Destination: TypeAlias = tuple[bytes, int]
 """A packed address and a prefix length."""
 NextHops: TypeAlias = tuple[tuple[int, bytes], ...]
@@ -27,7 +31,7 @@ NextHops: TypeAlias = tuple[tuple[int, bytes], ...]
 RouteKey: TypeAlias = tuple[bytes, int, int]
 """What Linux knows a route by: its destination's address and prefix length, and its metric."""
 WantedRoute: TypeAlias = tuple[RouteKey, NextHops]
-"""A route to install. If it has no next hops, there is to be no route."""
+"""A route as an agent asks for it."""
 
 
 class KernelRoute(NamedTuple):
@@ -43,16 +47,46 @@ class KernelRoute(NamedTuple):
 class KernelTable(NamedTuple):
     """All routes that a kernel forwards by, in a form that is quick to read and to compare."""
 
-    ours: dict[RouteKey, NextHops]
+    ours: list[bytes]
+    """The agent's routes, each packed as `pack` does it."""
     others: list[KernelRoute]
-    """If two routes of ours have the same key, this has all of ours too, and `ours` is empty."""
+    """If ours cannot be judged apart from the rest, they are here too, and `ours` is empty."""
 
 
-def digest(routes: Iterable[WantedRoute]) -> str:
+METRIC = struct.Struct("=I")
+
+
+def pack(route: WantedRoute) -> bytes:
+    """Returns a route as its address, its metric and its `ending`.
+
+    A verdict handles every route of a lab three times. In this form that takes one object for each
+    route, and routes can be packed by column, since a router's routes have few endings among them.
+    """
+    (address, length, metric), next_hops = route
+    return address + METRIC.pack(metric) + ending(len(address), length, next_hops)
+
+
+def pack_columns(
+    addresses: Iterable[bytes], metrics: Iterable[int], endings: Iterable[bytes]
+) -> Iterator[bytes]:
+    return map(b"".join, zip(addresses, map(METRIC.pack, metrics), endings, strict=True))
+
+
+def ending(size: int, length: int, next_hops: NextHops) -> bytes:
+    """Packs the rest of a route to a prefix of this length, whose address has `size` bytes."""
+    return marshal.dumps(next_hops, _BY_VALUE) + bytes([length, size])
+
+
+def unpack(packed: bytes) -> WantedRoute:
+    length, size = packed[-2:]
+    (metric,) = METRIC.unpack_from(packed, size)
+    return (packed[:size], length, metric), marshal.loads(packed[size + METRIC.size : -2])
+
+
+def digest(packed: Iterable[bytes]) -> str:
     """Returns a short text that is the same only for the same routes, in whatever order."""
-    return short_hash(sorted(routes))
+    return short_hash(sorted(packed))
 
 
 def short_hash(value: Any) -> str:
-    # Version 2 of this format depends on the values alone, and not on which objects are shared.
-    return blake2b(marshal.dumps(value, 2), digest_size=16).hexdigest()
+    return sha256(marshal.dumps(value, _BY_VALUE)).hexdigest()[:32]

@@ -71,5 +71,5 @@ def test_the_tables_are_exact_soon_after_the_faults_stop(story, chosen, is_warm,
     assert lab.run(150 if shared else 10, until=lambda: lab.conductor.finished_at is not None)
     lab.assert_exact()
     for host, snapshot in zip(lab.hosts, lab.settle(), strict=True):
-        assert (snapshot.account.fault, snapshot.kernel) == ("", host.routes())
+        assert (snapshot.account.fault, host.read.computed) == ("", snapshot.routes)
     lab.assert_exact()
