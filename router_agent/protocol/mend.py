@@ -45,6 +45,8 @@ WITHDRAWN, DOUBTED = 1, 2
 """The word is (first destination, the kind, a bit for it and for each of the next 63)."""
 WAVE = 3
 """The word is (origin, WAVE, the origin's number for the wave). It follows the wave's masks."""
+RELEASE = 4
+"""The word is (0, RELEASE, 0). Whatever carries the words sends it, and acts on it."""
 
 _MASK_BITS = 64
 _DIGITS_TO_BITS = bytes.maketrans(b"01", b"\0\1")
@@ -110,11 +112,10 @@ class DistanceVector:
 
     @property
     def awaits_release(self) -> bool:
-        """Whether there is an offer for a label that is held."""
-        return any(row[x] != INFINITY for x in self._held for row in self.node.table.heard)
+        return bool(self._held)
 
     def release(self) -> None:
-        """Takes offers for all labels again. Call it when `holds` has stood still for a while."""
+        """Takes offers for all labels again. Call it when all else has died down."""
         held, self._held = self._held, set()
         self._reconsider(held)
 

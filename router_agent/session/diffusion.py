@@ -6,6 +6,11 @@ learns by their rule: an idle agent that receives a packet does not mark it fini
 packets have been. So when every root is idle, no packet of the mend is left anywhere, and the check
 can begin. An agent with deferred labels sends them when the epoch begins, and is a root for that.
 
+The same acknowledgements say when held labels can be released. A timer could not, since a busy
+machine may take any time to clear the stale offers away. An agent that holds labels asks for a
+release as it finishes, and so does each agent above it. A root that has become idle grants the
+request, which goes back down the same way, and the mend goes on.
+
 An agent that cannot go on says ABORT to its neighbours, which pass it on. The check then fails,
 and the whole algorithm runs.
 """
@@ -15,7 +20,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
-from router_agent.protocol.mend import DistanceVector
+from router_agent.protocol.mend import RELEASE, DistanceVector
 from router_agent.protocol.node import Port, Rewiring
 from router_agent.protocol.steps import Word
 from router_agent.session import timing
@@ -28,6 +33,7 @@ from router_agent.wire.snapshot import MendTotal
 
 logger = logging.getLogger(__name__)
 
+_RELEASE = 0, RELEASE, 0
 _MOST_REPEATS = 12
 """A neighbour that answers none of this many repeats ends the mend. They take 1.5 s or more."""
 _MOST_REPEATS_ON_A_LAN = 44
@@ -72,9 +78,8 @@ class Diffusion:
         """The port whose packet ended our idleness, unless we are a root."""
         self._next_hops_at: float | None = None
         """When the next hops that have changed are to be handed over."""
-        self._release_at: float | None = None
         self._holds = 0
-        """The vector's count of holds when `_release_at` was set."""
+        """The vector's count of holds when this agent was last idle."""
         self._was_busy = False
         self._is_check_near = False
         self.deadline: float | None = None
@@ -148,6 +153,10 @@ class Diffusion:
             presence.restart_count()
         if (in_order := self._stream(port).read(kind, number, words, now)) is not None:
             self.vector.receive(port, in_order)
+            if self._streams[port].we_ask_for_release and _RELEASE in in_order:
+                self._streams[port].we_ask_for_release = False
+                if self.vector.holds == self._holds:  # Otherwise the news is still coming in.
+                    self._release(now)
             self._next_hops_at = now + timing.next_hop_delay(self._n)
             if self._parent is None and not self.is_root:
                 self._parent = port
@@ -163,28 +172,19 @@ class Diffusion:
                 self._repeat(self._links.neighbours[port], stream, now)
         if self.vector.is_abandoned:
             return {}
-        self._time_holds(now)
-        for port, words in self.vector.flush(may_defer=not self._is_check_near).items():
-            if words:
-                self._stream(port).write(words)
-
-        awaits_release = self.vector.awaits_release
-        is_busy = awaits_release or any(stream.is_busy for stream in self._streams.values())
-        if not is_busy:
-            if self._was_busy and self._parent in self._streams:
-                # Delaying this one would delay the end of the mend once for every hop.
-                self._streams[self._parent].acknowledge_at = now
-            self._root_until = self._parent = None
+        self._write_news()
+        if self.is_root and self._needs_release and not self._is_busy:
+            self._release(now)
+            self._write_news()
+        if not (is_busy := self._is_busy):
+            self._become_idle(now)
         self._was_busy = is_busy
 
         if are_next_hops_due := self._next_hops_at is not None and now >= self._next_hops_at:
             self._next_hops_at = None
-        deadlines = [
-            self._root_until,
-            self._next_hops_at,
-            self._release_at if awaits_release else None,
-        ]
-        delay = 0.0 if self._is_check_near else timing.acknowledgement_delay(self._n)
+        deadlines = [self._root_until, self._next_hops_at]
+        is_holding = self.vector.awaits_release
+        delay = 0.0 if self._is_check_near else timing.acknowledgement_delay(self._n, is_holding)
         for port, stream in self._streams.items():
             if port != self._parent:
                 stream.finish()
@@ -193,16 +193,36 @@ class Diffusion:
         self.deadline = min((each for each in deadlines if each is not None), default=None)
         return self.vector.take_next_hops() if are_next_hops_due else {}
 
-    def _time_holds(self, now: float) -> None:
-        """Releases the held labels once no more have been lost for a hold-down time."""
-        if self.vector.holds != self._holds:
-            round_trip = max((each.timer.allowance for each in self._links.neighbours), default=0.0)
-            self._holds = self.vector.holds
-            self._release_at = now + timing.hold_down(self._n) + round_trip
-        elif self._release_at is not None and now >= self._release_at:
-            self.vector.release()
-            self._release_at = None
-            self._next_hops_at = now + timing.next_hop_delay(self._n)
+    @property
+    def _is_busy(self) -> bool:
+        return any(stream.is_busy for stream in self._streams.values())
+
+    @property
+    def _needs_release(self) -> bool:
+        are_others_asking = any(each.they_ask_for_release for each in self._streams.values())
+        return are_others_asking or self.vector.awaits_release
+
+    def _write_news(self) -> None:
+        for port, words in self.vector.flush(may_defer=not self._is_check_near).items():
+            if words:
+                self._stream(port).write(words)
+
+    def _release(self, now: float) -> None:
+        self.vector.release()
+        self._next_hops_at = now + timing.next_hop_delay(self._n)
+        for stream in self._streams.values():
+            if stream.they_ask_for_release:
+                stream.they_ask_for_release = False
+                stream.write([_RELEASE])
+
+    def _become_idle(self, now: float) -> None:
+        if self._parent in self._streams:
+            to_parent = self._streams[self._parent]
+            to_parent.we_ask_for_release |= self._needs_release
+            if self._was_busy:  # Delaying this one would delay the end of the mend at every hop.
+                to_parent.acknowledge_at = now
+        self._root_until = self._parent = None
+        self._holds = self.vector.holds
 
     def _become_root(self, now: float) -> None:
         self._root_until, self._parent = now + timing.mend_timeout(self._n), None

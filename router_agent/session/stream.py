@@ -3,7 +3,8 @@
 Packets with words are numbered from 1 in the header's round field, and a bare acknowledgement has
 0 there. Every packet begins with a word that holds the link's session and two counts: the packets
 that the sender has *received*, which stops retransmission, and those that it has *finished* with,
-which `diffusion.py` uses to find the end of the mend.
+which `diffusion.py` uses to find the end of the mend. The word's subject is 1 if the sender asks for
+a release.
 
 A session lasts while the link is up. An end that sees the link return takes the next number, and
 the other end follows even if it saw nothing, as on a LAN. Both then start from nothing.
@@ -48,6 +49,7 @@ class Stream:
         self._received = self._finished = 0
         self._acknowledged = 0, 0
         """The two counts, as the neighbour was last told them."""
+        self.we_ask_for_release = self.they_ask_for_release = False
         self.acknowledge_at: float | None = None
         self.repeat_at: float | None = None
         self.unanswered = 0
@@ -69,7 +71,9 @@ class Stream:
         """Takes in a packet. Returns the words that are now in order, or None if no packet is."""
         received, finished = divmod(words[0][2], 1 << 32)
         self.unanswered = 0
-        self._they_finished = max(self._they_finished, min(finished, self._sent))
+        if self._they_finished < finished:
+            self._they_finished = min(finished, self._sent)
+            self.they_ask_for_release |= bool(words[0][0])
         while self._they_received < min(received, self._sent):
             self._they_received += 1
             del self._queue[self._they_received]
@@ -129,5 +133,5 @@ class Stream:
 
     def _send(self, kind: int, number: int) -> None:
         self._acknowledged, self.acknowledge_at = (self._received, self._finished), None
-        head = 0, self.session, self._received << 32 | self._finished
+        head = self.we_ask_for_release, self.session, self._received << 32 | self._finished
         self._transmit(kind, number, [head, *self._queue[number]] if number else [head])

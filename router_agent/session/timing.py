@@ -21,14 +21,12 @@ def next_repeat(last: float, n: int) -> float:
     return min(_BACKOFF * last, 0.2 + first_repeat(n))
 
 
-def acknowledgement_delay(n: int) -> float:
-    """How long a mend's acknowledgement waits for a packet of words that it can travel with."""
-    return first_repeat(n) / 4
+def acknowledgement_delay(n: int, is_holding: bool) -> float:
+    """How long a mend's acknowledgement waits for a packet of words that it can travel with.
 
-
-def hold_down(n: int) -> float:
-    """How long an agent takes no offer for a label that it has lost for the second time."""
-    return first_repeat(n) / 2
+    While labels are held, traffic waits for the acknowledgements too.
+    """
+    return first_repeat(n) / (20 if is_holding else 4)
 
 
 def next_hop_delay(n: int) -> float:
