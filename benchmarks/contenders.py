@@ -11,7 +11,7 @@ from pathlib import Path
 from observer import NoFigure
 
 from roundtable.machine.agents import Agents
-from roundtable.machine.controller_process import OPENFLOW_PORT, ControllerProcess
+from roundtable.machine.controller_process import ControllerProcess, openflow_target
 from roundtable.machine.namespace import Namespace, Namespaces, run, sysctl
 from roundtable.messages.controller import AwaitEpoch, GetEpoch, Judge, Resume
 from roundtable.plan.configuration import agent_config
@@ -62,9 +62,9 @@ class Roundtable(Contender):
         plan, settings = self.plan, self._settings
         controller = ControllerProcess(self.folder, plan.n, settings.words, "127.0.0.1")
         by_name = Namespaces(zip(plan.topology.names, self.hosts, strict=True))
-        agents = Agents(self.folder, plan, settings, by_name)
+        agents = Agents(self.folder, plan, settings, by_name, controller.target_if_listening)
         controller.await_start()
-        agents.switch.connect("127.0.0.1", OPENFLOW_PORT)
+        agents.switch.connect(openflow_target("127.0.0.1"))
         self._ask = controller.ask
         self._verify(self.plan)
 

@@ -2,7 +2,7 @@
 
 import signal
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -23,8 +23,15 @@ class Agents:
     """
 
     def __init__(
-        self, folder: Path, plan: Plan, settings: Settings, namespaces: Namespaces, here: int = 0
+        self,
+        folder: Path,
+        plan: Plan,
+        settings: Settings,
+        namespaces: Namespaces,
+        controller: Callable[[], str | None],
+        here: int = 0,
     ) -> None:
+        """`controller` is as for `Switch`."""
         self._folder, self._settings = folder, settings
         self._namespaces, self._here = namespaces, here
         routers = self._by_agent(plan, range(plan.n))
@@ -34,7 +41,7 @@ class Agents:
         forkserver = sys.executable, "-P", "-m", "router_agent.system.forkserver", str(folder)
         self._shares = memory.cores() if plan.agent_mode.is_shared else 0
         self._parent = Child("the agents' parent", *forkserver, str(self._shares))
-        self.switch = Switch(folder, routers, here)
+        self.switch = Switch(folder, routers, here, controller)
 
     def prepare(self, diff: Diff) -> None:
         """Gives new routers their ports on the switch."""

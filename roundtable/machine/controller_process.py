@@ -12,11 +12,15 @@ from roundtable.messages.controller import AwaitEpoch, Collect, ControllerReques
 from roundtable.messages.envelope import Request, encode
 from router_agent.session import timing
 
-OPENFLOW_PORT = 6653
-
+_OPENFLOW_PORT = 6653
 _QUICK_SECONDS = 2
 _MOST_RESTARTS = 10
 """How often the controller may end during one request before the request fails."""
+
+
+def openflow_target(address: str) -> str:
+    """Returns what a switch is told in order to reach the controller at this address."""
+    return f"tcp:{address}:{_OPENFLOW_PORT}"
 
 
 class ControllerProcess:
@@ -24,6 +28,7 @@ class ControllerProcess:
 
     def __init__(self, folder: Path, n: int, words: int, address: str) -> None:
         """Starts it in this process's namespaces, which must be private. It is slow to load."""
+        self._target = openflow_target(address)
         self.activity = ""
         """What it last said that it was doing."""
         self._socket, self._saved = str(folder / "controller.sock"), folder / "revision"
@@ -32,12 +37,15 @@ class ControllerProcess:
         self._child = Child(
             "the controller",
             *(sys.executable, "-P", "-m", "controller", f"--nodes={n}", f"--words={words}"),
-            *(f"--address={address}", f"--port={OPENFLOW_PORT}"),
+            *(f"--address={address}", f"--port={_OPENFLOW_PORT}"),
             *(f"--socket={self._socket}", f"--resume={self._saved}"),
         )
 
+    def target_if_listening(self) -> str | None:
+        return self._target if transport.is_served(self._socket) else None
+
     def await_start(self) -> None:
-        self._child.await_start(lambda: transport.is_served(self._socket))
+        self._child.await_start(self.target_if_listening)
 
     def ask(self, request: ControllerRequest) -> Any:
         """Returns the controller's answer. Only for a verdict does it wait through a restart."""

@@ -39,8 +39,11 @@ def sysctl(settings: Mapping[str, int]) -> None:
     """Writes settings of this thread's network namespace. Keys are paths below /proc/sys/net."""
     for key, value in settings.items():
         try:
-            with open(f"/proc/sys/net/{key}", "wb", buffering=0) as file:
-                file.write(b"%d" % value)
+            file = os.open(f"/proc/sys/net/{key}", os.O_WRONLY)  # `open` makes twice the calls.
+            try:
+                os.write(file, b"%d" % value)
+            finally:
+                os.close(file)
         except OSError as error:
             raise LabError(f"cannot set net/{key} in a host: {error.strerror}") from None
 

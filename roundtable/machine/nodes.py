@@ -6,6 +6,7 @@ import time
 import weakref
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -53,13 +54,20 @@ def _sysctls(forwarding: int) -> dict[str, int]:
 
 
 class _Host(Host):  # type: ignore[misc]
-    """A host that raises an error if its shell fails to start. Mininet's would wait for ever."""
+    """A host that starts quickly, and raises an error if it cannot. Mininet's would wait for ever.
+
+    Its shell only makes the namespaces, and is never given a command.
+    """
 
     def _popen(self, command: list[str], **arguments: Any) -> Any:
-        """Has Python close the shell's descriptors. `mnexec -c` would try every possible number."""
-        mnexec, options, *shell = command
-        arguments["close_fds"] = True
-        return super()._popen([mnexec, options.replace("c", ""), *shell], **arguments)
+        """Does the work of `env`, and of `mnexec -c`, which would try every possible descriptor."""
+        mnexec, options = command[:2]
+        line = [mnexec, options.replace("c", ""), *command[command.index("bash") :]]
+        environment = {"PATH": os.environ["PATH"], "PS1": _PROMPT, "HISTFILE": ""}
+        return super()._popen(line, **arguments | {"close_fds": True, "env": environment})
+
+    def cmd(self, *_: str) -> None:
+        """Mininet calls this to turn the shell's echo off, which takes another process."""
 
     def read(self, size: int = 1024) -> str:
         """Reads the shell's output up to its next prompt."""
@@ -159,5 +167,6 @@ def flow_hashing(router: int) -> dict[str, int]:
     return {key: value for key, value in settings.items() if _exists(key)}
 
 
+@cache
 def _exists(key: str) -> bool:
     return Path("/proc/sys/net", key).exists()

@@ -8,12 +8,15 @@ import selectors
 import socket
 import struct
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
 from roundtable.machine.namespace import Namespace, Namespaces
 from roundtable.messages.worker import ExpectProbes, Probe, Queues
+from roundtable.plan import memory
 
 _BURST = 50
+_WORTH_A_THREAD = 1000
 _TOKEN = struct.Struct("!QI")
 """A random number that tells this verdict's probes from late ones, and the probe's own number."""
 
@@ -44,14 +47,15 @@ class ProbeSockets:
         """Sends these probes, if they leave from here. Returns those that have newly arrived."""
         before = set(self._awaited)
         ours = [number for number in ports if self._probes[number].source in self._here]
-        for count, number in enumerate(ours, 1):
-            probe, data = self._probes[number], _TOKEN.pack(self._nonce, number)
-            flags = socket.MSG_DONTROUTE if probe.is_direct else 0
+        ready = []
+        for number in ours:
             with suppress(OSError):
-                sender = self._socket_at(probe.source, probe)
-                sender.sendto(data, flags, (probe.address, ports[number]))
-            if count % _BURST == 0:
-                self._receive(0)
+                probe = self._probes[number]
+                ready.append((self._socket_at(probe.source, probe), number, ports[number]))
+        # The kernel forwards a probe all the way within the call that sends it.
+        threads = min(memory.cores(), 1 + len(ready) // _WORTH_A_THREAD)
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(self._send_all, (ready[first::threads] for first in range(threads))))
         until = time.monotonic() + seconds
         self._receive(0)
         while self._awaited and (left := until - time.monotonic()) > 0:
@@ -61,6 +65,16 @@ class ProbeSockets:
     def close(self) -> None:
         self._open.close()
         self._here = {}
+
+    def _send_all(self, ready: list[tuple[socket.socket, int, int]]) -> None:
+        """Each item has the socket to send from, the probe's number and the port to send it to."""
+        for count, (sender, number, port) in enumerate(ready, 1):
+            probe, data = self._probes[number], _TOKEN.pack(self._nonce, number)
+            flags = socket.MSG_DONTROUTE if probe.is_direct else 0
+            with suppress(OSError):
+                sender.sendto(data, flags, (probe.address, port))
+            if count % _BURST == 0:
+                self._receive(0)
 
     def _receive(self, timeout: float) -> None:
         for key, _ in self._selector.select(timeout):

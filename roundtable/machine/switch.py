@@ -1,7 +1,7 @@
 """The control network: a private Open vSwitch, in user space, with a port for each host."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import closing
 from pathlib import Path
 
@@ -19,8 +19,18 @@ kernel lock that installing routes needs too."""
 class Switch:
     """An Open vSwitch with a database of its own. Agent i is on its port i + 1."""
 
-    def __init__(self, folder: Path, agents: Collection[int], machine: int) -> None:
-        """Starts the switch. Call `add_control_links` first, so that its ports exist."""
+    def __init__(
+        self,
+        folder: Path,
+        agents: Collection[int],
+        machine: int,
+        controller: Callable[[], str | None],
+    ) -> None:
+        """Starts the switch. Call `add_control_links` first, so that its ports exist.
+
+        `controller` returns the target to connect to, if it is listening already. Connecting later
+        makes the switch go through all of its ports again.
+        """
         self._database = f"unix:{folder}/db.sock"
         places = {f"OVS_{kind}DIR": str(folder) for kind in ("RUN", "DB", "LOG", "SYSCONF")}
         environment = {**os.environ, **places}
@@ -45,6 +55,9 @@ class Switch:
             *("other_config:disable-in-band=true", "other_config:controller-queue-size=512"),
             *("--", "add", "open_vswitch", ".", "bridges", "@bridge"),
         )
+        self._is_connected = False
+        if target := controller():
+            self.connect(target)
         self._daemon = Child(
             "ovs-vswitchd",
             *("ovs-vswitchd", self._database, "--disable-system", *_QUIET),
@@ -54,10 +67,13 @@ class Switch:
         # Each time it wakes it visits every port, so reports should gather while agents are busy.
         self._daemon.lower_priority()
 
-    def connect(self, address: str, port: int) -> None:
+    def connect(self, target: str) -> None:
         """Connects to the controller, which should listen by now: a failed try costs a second."""
+        if self._is_connected:
+            return
+        self._is_connected = True
         self._vsctl(
-            *("--", "--id=@controller", "create", "controller", f'target="tcp:{address}:{port}"'),
+            *("--", "--id=@controller", "create", "controller", f'target="{target}"'),
             *("max_backoff=1000", "inactivity_probe=0"),
             *("--", "set", "bridge", _BRIDGE, "controller=@controller"),
         )

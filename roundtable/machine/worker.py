@@ -12,7 +12,7 @@ from roundtable.common.errors import InputError, LabError
 from roundtable.machine.agents import Agents
 from roundtable.machine.capture import Append
 from roundtable.machine.commands import Commands
-from roundtable.machine.controller_process import OPENFLOW_PORT, ControllerProcess
+from roundtable.machine.controller_process import ControllerProcess, openflow_target
 from roundtable.machine.kept_tables import KeptTables
 from roundtable.machine.link_events import LinkEvents, make_audible
 from roundtable.machine.machine import AdoptedMachine, Machine
@@ -80,13 +80,16 @@ class Worker:
                 self._begin(plan, settings)
                 self._machine = AdoptedMachine(plan, namespaces)
             case work.StartAgents(plan):
-                routers = self._machine.namespaces
-                self._agents = Agents(self._folder, plan, self._settings, routers, self._here)
+                routers, own = self._machine.namespaces, self._controller
+                target = own.target_if_listening if own else lambda: None
+                self._agents = Agents(
+                    self._folder, plan, self._settings, routers, target, self._here
+                )
                 self._tables = KeptTables(self._machine, self._settings)
                 if self._controller:
                     self._controller.await_start()
             case work.ConnectSwitch():
-                self._agents.switch.connect(self._controller_address, OPENFLOW_PORT)
+                self._agents.switch.connect(openflow_target(self._controller_address))
             case work.StartPrograms(plan, nodes):
                 ours = (plan.topology.all_nodes[x] for x in plan.nodes_on(self._here))
                 self._machine.start_programs([node for node in ours if node.name in nodes])

@@ -13,6 +13,7 @@ from router_agent.protocol.prefixes import Prefix
 from router_agent.protocol.routing import Routes
 
 _MOST_ROWS = 1024
+_UNREACHABLE = distance(INFINITY)
 
 
 def right_routes(plan: Plan, reference: Labels) -> Iterator[Routes]:
@@ -51,11 +52,13 @@ def problems(plan: Plan, tables: Mapping[int, RoutingTable], reference: Labels) 
 def _ports_on_shortest_paths(
     plan: Plan, node: int, distances: Callable[[int], list[int]]
 ) -> list[int]:
-    ports, ours, unreachable = [0] * plan.n, distances(node), distance(INFINITY)
+    ports, ours = [0] * plan.n, distances(node)
     for port, neighbour, cost in exits(plan, node):
-        for target, theirs in enumerate(distances(neighbour)):
-            if theirs + cost == ours[target] and theirs != unreachable:
-                ports[target] |= 1 << port
+        bit, theirs = 1 << port, distances(neighbour)
+        ports = [
+            mask | bit if onward + cost == whole and onward != _UNREACHABLE else mask
+            for mask, onward, whole in zip(ports, theirs, ours, strict=True)
+        ]
     ports[node] = 0
     return ports
 

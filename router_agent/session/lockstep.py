@@ -170,6 +170,8 @@ class LockStep:
             if (data := neighbour.channel.receive()) is None:
                 return
             self.accept(neighbour, data)
+            if self._held_since is not None and self._sent[0] in neighbour.inbox:
+                return  # This was the awaited packet. Looking for another would mostly be in vain.
 
     def accept(self, neighbour: Neighbour, data: bytes) -> None:
         """Handles one packet from a neighbour."""

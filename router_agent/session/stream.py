@@ -3,8 +3,8 @@
 Packets with words are numbered from 1 in the header's round field, and a bare acknowledgement has
 0 there. Every packet begins with a word that holds the link's session and two counts: the packets
 that the sender has *received*, which stops retransmission, and those that it has *finished* with,
-which `diffusion.py` uses to find the end of the mend. The word's subject is 1 if the sender asks for
-a release.
+which `diffusion.py` uses to find the end of the mend. The word's subject is 1 if the sender asks
+for a release.
 
 A session lasts while the link is up. An end that sees the link return takes the next number, and
 the other end follows even if it saw nothing, as on a LAN. Both then start from nothing.

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import MISSING, asdict, dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
 from decimal import Decimal
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import Any, TypeVar
@@ -107,7 +107,12 @@ class AgentConfig:
         return None if old == new else Rewiring(tuple(map(port_of.get, new)))
 
     def to_json(self) -> str:
-        return json.dumps({"format": FORMAT, **asdict(self)}, default=str)
+        return json.dumps({"format": FORMAT, **vars(self)}, default=_plain)
+
+
+def _plain(value: object) -> object:
+    """`dataclasses.asdict` would copy every address, which takes five times as long."""
+    return vars(value) if is_dataclass(value) else str(value)
 
 
 class ConfigFile:

@@ -102,7 +102,7 @@ def decode(data: bytes, bound: int, n: int) -> Packet:
     preamble, kind, sender, stated, epoch, round = _HEADER.unpack_from(body)
     if preamble != _PREAMBLE or kind > ABORT or stated != count:
         raise Malformed("garbage")
-    words = _decode_words(body[_HEADER.size :])
+    words = _decode_words(body[_HEADER.size :]) if count else []
     if words and max(map(itemgetter(0), words)) >= n:
         raise Malformed("garbage")
     return kind, sender, epoch, round, words
