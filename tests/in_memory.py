@@ -32,8 +32,6 @@ FIRST_ADDRESS = IPv4Address("10.0.0.0")
 FIRST_LINK_ADDRESS = IPv4Address("172.16.0.0")
 LATENCY = 0.0001
 """The seconds that a packet or a frame takes when nothing delays it."""
-LONGEST_WAKE = 0.0003
-"""An agent wakes up to this long after an event, so that several events can await it at once."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +87,7 @@ class MemoryHost:
         """The `Channel` and the `InterfaceState` of each interface, by its name."""
         self.table = {}
         """The metric and the next hops of the route to each address."""
+        self._lengths = {}
         self.is_disturbed = True
         """Whether anything but the agent has changed the table since it last wrote all of it."""
         self.agent = None
@@ -125,27 +124,27 @@ class MemoryHost:
         self.is_watched = False
 
     def install_routes(self, wanted, sources):
-        self.table = {address: (metric, hops) for (address, _, metric), hops in wanted}
-        self.is_disturbed = False
+        self.table, self.is_disturbed = {}, False
+        self.change_routes((), wanted, sources)
         return []
 
     def change_routes(self, old, new, sources):
         if not self.is_disturbed:
             for (address, _, metric), hops in old:
                 assert self.table.pop(address) == (metric, hops)
-            for (address, _, metric), hops in new:
+            for (address, length, metric), hops in new:
                 assert address not in self.table
-                self.table[address] = metric, hops
+                self.table[address], self._lengths[address] = (metric, hops), length
         return not self.is_disturbed
 
     def read_back(self, expected):
-        found = digest(pack(((to, 32, metric), hops)) for to, (metric, hops) in self.table.items())
+        found = digest(pack(((*to, metric), hops)) for to, metric, _, hops in self.routes())
         assert self.is_disturbed or found == expected
         return found, []
 
     def routes(self):
         return [
-            KernelRoute((address, 32), metric, ROUTE_PROTOCOL, hops)
+            KernelRoute((address, self._lengths[address]), metric, ROUTE_PROTOCOL, hops)
             for address, (metric, hops) in self.table.items()
         ]
 
@@ -173,6 +172,8 @@ class MemoryLab:
         self.faults = Faults()
         self.link_delay = 0.0
         """The seconds that every link adds to each packet."""
+        self.longest_wake = 0.0003
+        """An agent wakes up to this long after an event, so several events can await it at once."""
         self.controller_time = 0.0
         """The seconds that the controller takes to read a frame. Others queue meanwhile."""
         self._controller_free_at = 0.0
@@ -419,7 +420,7 @@ class MemoryLab:
         self._wake_soon(host)
 
     def _wake_soon(self, host):
-        self._wake_at(host, self.now + self._random.random() * LONGEST_WAKE)
+        self._wake_at(host, self.now + self._random.random() * self.longest_wake)
 
     def _wake_at(self, host, time):
         if host.wakes_at is None or time < host.wakes_at:

@@ -24,7 +24,7 @@ local fields = {
 link.fields = fields
 
 -- By its detail, what a word of a mend is about. A packet's first word acknowledges instead.
-local mend_titles = { "Withdrawn, from node ", "Doubted, from node ", "Wave of node " }
+local mend_titles = { "Withdrawn, from node ", "Doubted, from node ", "Wave of node ", "Release " }
 
 local function add_word(tree, bytes, title)
     local word = tree:add(bytes, title or "Word about node " .. bytes(0, 2):uint())

@@ -27,10 +27,10 @@ DEAD, CLONED = 0x1, 0x200
 
 ROUTE = struct.Struct("=BBBBBBBBI")
 """Family, destination length, source length, TOS, table, protocol, scope, type and flags."""
-_PROTOCOL_AT = 5
 U32 = struct.Struct("=I")
 _NEXT_HOP = struct.Struct("=HBBi")
 _METRIC = struct.Struct("=HHI")
+_PROTOCOL_AT, _ANY_SCOPE, _ANY_TYPE = 5, 255, 0
 _LOOPBACK_NETWORK = 127
 _ATTRIBUTE_HEADER = 4
 
@@ -59,7 +59,9 @@ def _up_to_address(
     kind: int, flags: int, size: int, length: int, next_hops: NextHops, source: bytes | None
 ) -> bytes:
     family = family_of(bytes(size))
-    body = ROUTE.pack(family, length, 0, 0, MAIN_TABLE, ROUTE_PROTOCOL, 0, UNICAST, 0)
+    # Someone may have added a route of another scope or type under our protocol.
+    scope, type = (_ANY_SCOPE, _ANY_TYPE) if kind == DELROUTE else (0, UNICAST)
+    body = ROUTE.pack(family, length, 0, 0, MAIN_TABLE, ROUTE_PROTOCOL, scope, type, 0)
     body += encode_hops(next_hops, source) + attribute(DST, bytes(size))[:-size]
     return request(kind, flags, body, more=size + _METRIC.size)
 

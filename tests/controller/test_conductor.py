@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.collector import Collector
+from controller.collector import SWITCH_QUEUE, Collector
 from controller.conductor import Conductor, Fault
 from router_agent.protocol.barrier import NEVER, RUNNING
 from router_agent.session import timing
@@ -103,14 +103,26 @@ def test_the_last_of_many_reports_is_asked_for_sooner_than_the_first(sent):
 
 
 def test_a_long_snapshot_is_fetched_again_from_its_first_gap(sent):
-    collector, total = Collector([0], 1, 7, lambda _, frame: sent.append(frame), 0), 20
-    for number in set(range(CHUNKS_PER_FETCH)) - {5}:
+    collector, total = Collector([0], 1, 7, lambda *frame: sent.append(frame), 0), 20
+    for number in set(range(1 + CHUNKS_PER_FETCH)) - {5}:
         collector.receive(0, Chunk(1, 7, number, total, bytes([number])), 0)
-    assert sent == [Fetch(1, 7, 0), Fetch(1, 7, 5)]
+    assert sent == [(None, Fetch(1, 7, 0)), (0, Fetch(1, 7, 1)), (0, Fetch(1, 7, 5))]
     collector.receive(0, Chunk(1, 6, 5, total, b"an earlier request's"), 0)
     for number in range(5, total):
         collector.receive(0, Chunk(1, 7, number, total, bytes([number])), 0)
     assert (collector.snapshots, collector.deadline) == ({0: bytes(range(total))}, None)
+
+
+def test_long_snapshots_never_ask_for_more_chunks_than_the_switch_can_hold(sent):
+    collector = Collector(range(100), 1, 7, lambda *frame: sent.append(frame), 0)
+    sent.clear()
+    for agent in range(100):
+        collector.receive(agent, Chunk(1, 7, 0, 2, b"a"), 0)
+    while sent:
+        assert len(sent) * CHUNKS_PER_FETCH < SWITCH_QUEUE
+        assert not collector.is_complete
+        collector.receive(sent.pop()[0], Chunk(1, 7, 1, 2, b"b"), 0)
+    assert collector.snapshots == dict.fromkeys(range(100), b"ab")
 
 
 def test_agents_that_answer_for_ever_and_never_finish_are_a_fault(conductor):

@@ -55,7 +55,7 @@ def test_two_collections_that_overlap_both_finish():
         for _ in range(4):  # By the repeats of the request, both calls have begun.
             sent.get(timeout=SECONDS)
         answer(rounds, sent, lambda f: Chunk(1, getattr(f, "request", 0), 0, 1, b"table"))
-        assert [call.result(SECONDS)[::2] for call in calls] == [(1, [b"table"])] * 2
+        assert [call.result(SECONDS)[1::2] for call in calls] == [(1, [b"table"])] * 2
     sent.put((None, None))
 
 

@@ -10,11 +10,11 @@ import roundtable
 from roundtable.plan.building import make_plan
 from roundtable.plan.configuration import agent_config
 from roundtable.verification.audit import audit, audit_digest
-from router_agent.protocol.runner import Account
+from router_agent.session.fib import Fib
 from router_agent.session.forwarding import Forwarding
-from router_agent.wire.routes import ROUTE_PROTOCOL, KernelRoute
+from router_agent.wire.routes import ROUTE_PROTOCOL, KernelRoute, digest, pack
 from router_agent.wire.settings import Settings
-from router_agent.wire.snapshot import Snapshot
+from router_agent.wire.snapshot import ReadBack
 
 STATIC, CONNECTED = 3, 2
 IFINDEXES = [10, 11]
@@ -43,16 +43,18 @@ def right_kernel():
     kernel = []
 
     def install_routes(wanted, _):
-        kernel.extend(KernelRoute(to, m, ROUTE_PROTOCOL, hops) for to, m, hops in wanted if hops)
+        kernel.extend(KernelRoute(key[:2], key[2], ROUTE_PROTOCOL, hops) for key, hops in wanted)
 
-    host = SimpleNamespace(install_routes=install_routes)
-    Forwarding(SimpleNamespace(routes=computed), config, host, IFINDEXES).install()
+    fib = Fib(config, SimpleNamespace(install_routes=install_routes), IFINDEXES)
+    Forwarding(SimpleNamespace(routes=computed), fib).install()
     return plan, config, computed, kernel
 
 
 def by_digest(plan, config, computed, kernel):
-    snapshot = Snapshot(Account(), computed, kernel=kernel).abridged()
-    return audit_digest(plan, config, computed, snapshot.kernel, IFINDEXES, snapshot.digest)
+    ours = [pack(((*to, m), hops)) for to, m, by, hops in kernel if by == ROUTE_PROTOCOL]
+    others = [route for route in kernel if route.protocol != ROUTE_PROTOCOL]
+    read = ReadBack(computed, digest(ours), others, IFINDEXES, refused=[])
+    return audit_digest(plan, config, ReadBack.decode(read.encode()))
 
 
 def differences(*others, without=None):

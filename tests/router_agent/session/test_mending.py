@@ -5,6 +5,7 @@ For a longer search: `ROUNDTABLE_EXAMPLES=5000 pytest --timeout=0` and this file
 
 import gc
 import os
+from random import Random
 
 import pytest
 from graphs import topologies, topology
@@ -155,6 +156,25 @@ def test_after_one_failure_among_two_way_links_no_router_takes_a_stale_offer(sto
     lab.run(1)
     lab.assert_next_hops_are_right()
     assert not any(host.agent._rib._diffusion.vector.holds for host in lab.hosts)
+
+
+def test_a_routers_failure_takes_as_few_words_on_a_slow_machine_as_on_a_fast_one():
+    random, side, busiest = Random(1), 7, 18
+    arcs = [(a, a + 1) for a in range(side**2) if (a + 1) % side]
+    arcs += [(a, a + side) for a in range(side**2 - side)]
+    grid = topology(side**2, [(a, b, random.randint(1, 100)) for a, b in arcs])
+
+    def words_to_mend(longest_wake):
+        lab = settled(grid)
+        lab.longest_wake = longest_wake
+        for index, ends in enumerate(arcs):
+            if busiest in ends:
+                lab.set_link(index, is_up=False)
+        snapshots = lab.settle(200)
+        assert [step.name for step in snapshots[0].account.steps] == MENDED
+        return sum(each.mend.words - each.mend.packets for each in snapshots)
+
+    assert words_to_mend(longest_wake=0.12) < 1.3 * words_to_mend(longest_wake=0.0003)
 
 
 def test_a_wave_that_comes_back_to_its_origin_over_one_way_links_ends():

@@ -1,7 +1,6 @@
 """Dumps, against a socket that plays the kernel's part."""
 
 import errno
-import socket
 import struct
 
 import pytest
@@ -19,14 +18,26 @@ def done(code=0, flags=0):
     return message(DONE, struct.pack("=i", -code), flags)
 
 
-def dump(*datagrams):
+class Kernel:
+    """It answers each request with the datagrams of its next dump."""
+
+    def __init__(self, dumps):
+        self._dumps, self._waiting = iter(dumps), []
+
+    def send(self, _):
+        self._waiting += next(self._dumps)
+
+    def recv(self, *_):
+        if not self._waiting:
+            raise BlockingIOError
+        return self._waiting.pop(0)
+
+
+def dump(*dumps):
     netlink = Netlink()
     netlink.socket.close()
-    netlink.socket, kernel = socket.socketpair(type=socket.SOCK_SEQPACKET)
-    with netlink.socket, kernel:
-        for datagram in datagrams:
-            kernel.send(datagram)
-        return netlink.dump(26, b"")
+    netlink.socket = Kernel(dumps)
+    return netlink.dump(26, b"")
 
 
 @pytest.mark.parametrize(
@@ -37,9 +48,11 @@ def dump(*datagrams):
     ],
 )
 def test_an_interrupted_dump_is_thrown_away_and_made_again(interrupted):
-    assert dump(*interrupted, message(ENTRY, b"new!"), done()) == [b"new!"]
+    assert dump(interrupted, [message(ENTRY, b"new!"), done()]) == [b"new!"]
 
 
 def test_a_dump_that_the_kernel_could_not_finish_is_an_error():
     with pytest.raises(OSError, match="too long"):
-        dump(message(ENTRY, b"part") + done(errno.EMSGSIZE))
+        dump([message(ENTRY, b"part") + done(errno.EMSGSIZE)])
+    with pytest.raises(OSError, match="unfinished"):
+        dump([message(ENTRY, b"part")])

@@ -3,10 +3,11 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from router_agent.system.netlink import attribute
+from router_agent.system.netlink import attribute, entries, request
 from router_agent.system.route_messages import (
     DST,
     MAIN_TABLE,
+    NEWROUTE,
     PRIORITY,
     ROUTE,
     U32,
@@ -14,9 +15,11 @@ from router_agent.system.route_messages import (
     encode_hops,
     family_of,
     read_tables,
+    split_ours,
 )
-from router_agent.wire.routes import KernelRoute
+from router_agent.wire.routes import ROUTE_PROTOCOL, KernelRoute, unpack
 
+DONE = request(3, 0, bytes(4))
 ADDRESS = st.sampled_from([bytes([10, 0, 0, 1]), bytes([10, 0, 0, 2]), bytes([8, 0, 6, 0])])
 ROUTES = st.builds(
     KernelRoute,
@@ -39,6 +42,12 @@ def message(route, has_source, has_metric_first):
 
 
 @given(st.lists(st.tuples(ROUTES, st.booleans(), st.booleans()), min_size=10, max_size=60))
-def test_no_route_is_mistaken_for_another_whose_message_is_as_long(entries):
-    messages = [message(*entry) for entry in entries]
-    assert read_tables(messages, 4)[MAIN_TABLE] == [route for route, _, _ in entries]
+def test_no_route_is_mistaken_for_another_whose_message_is_as_long(drawn):
+    dump = b"".join(request(NEWROUTE, 0, message(*each)) for each in drawn) + DONE
+    routes = [route for route, _, _ in drawn]
+    ours, rest = split_ours(dump, 4)
+    assert list(map(unpack, ours)) == [
+        ((*to, metric), hops) for to, metric, by, hops in routes if by == ROUTE_PROTOCOL
+    ]
+    others = [route for route in routes if route.protocol != ROUTE_PROTOCOL]
+    assert read_tables(entries(rest), 4)[MAIN_TABLE] == others
