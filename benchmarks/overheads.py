@@ -1,6 +1,7 @@
 """What surrounds the protocol, each beside its yardstick: `sudo python benchmarks/overheads.py`.
 
-The first release runs in turns with the working tree, on the same Python. Commands are timed whole.
+An earlier release runs in turns with the working tree, on the same Python, and the working tree with
+each mode of agents. Commands are timed whole.
 """
 
 import argparse
@@ -9,7 +10,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import median
 
@@ -27,7 +29,7 @@ from roundtable.plan import addresses
 from roundtable.plan.building import make_plan
 from roundtable.topology import to_yaml
 
-FIRST_RELEASE = "f148789"
+EARLIER_RELEASE = "bbacaa8"
 IDLE_SECONDS = 10
 
 
@@ -38,7 +40,10 @@ def timed(action: Callable[[], object]) -> float:
 
 
 def compare(title: str, runs: int, ours: Callable[[], float], theirs: Callable[[], float]) -> None:
-    times = list(zip(*[(ours(), theirs()) for _ in range(runs)], strict=True))
+    print_row(title, *zip(*[(ours(), theirs()) for _ in range(runs)], strict=True))
+
+
+def print_row(title: str, *times: Sequence[float]) -> None:
     cells = [f"{median(each):.3g} ({min(each):.3g}-{max(each):.3g})" for each in times]
     print(
         f"| {title} | {' | '.join(cells)} | {median(times[0]) / median(times[1]):.2f} |", flush=True
@@ -118,49 +123,41 @@ def query_rows(arguments: argparse.Namespace) -> None:
         print(f"| An idle lab's processor time in a second | {share:.2g} | | |", flush=True)
 
 
-def link_rows(arguments: argparse.Namespace) -> None:
+def time_commands(version: Version, file: str, ends: list[str], *options: str) -> dict[str, float]:
+    def seconds(*arguments: str) -> float:
+        return timed(lambda: version.command(*arguments))
+
+    version.command("up", file, *options)
+    try:
+        times = {"verify": seconds("verify"), "link A B down": seconds("link", "--", *ends, "down")}
+    finally:
+        ending = seconds("down")
+    return times | {"down": ending, "run": seconds("run", file, *options)}
+
+
+def command_rows(arguments: argparse.Namespace) -> None:
+    """Measures the working tree and the earlier commit, on one file of the large network."""
     plan = make_plan(topology := with_ospf_costs(arguments.large))
     ends = [topology.names[node] for node in busiest_link(plan)[:2]]
-
-    def link_down(version: Version, file: str) -> float:
-        version.command("up", file)
-        try:
-            return timed(lambda: version.command("link", "--", *ends, "down"))
-        finally:
-            version.command("down")
-
-    compare_versions("The whole of `roundtable link A B down`", arguments, link_down)
-
-
-def run_rows(arguments: argparse.Namespace) -> None:
-    def run(version: Version, file: str) -> float:
-        return timed(lambda: version.command("run", file))
-
-    compare_versions("The whole of `roundtable run`", arguments, run)
-
-
-def compare_versions(
-    title: str, arguments: argparse.Namespace, measure: Callable[[Version, str], float]
-) -> None:
-    """Measures the working tree and the earlier commit, on one file of the large network."""
+    times: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "network.yaml")
-        file.write_text(to_yaml(with_ospf_costs(arguments.large)))
+        file.write_text(to_yaml(topology))
         now, then = versions(arguments.against, Path(folder))
-        compare(
-            f"{title}, against {arguments.against}",
-            arguments.large_runs,
-            lambda: measure(now, str(file)),
-            lambda: measure(then, str(file)),
-        )
+        for who in ["then", "separate", "shared"] * arguments.large_runs:
+            version, options = (then, ()) if who == "then" else (now, ("--agents", who))
+            for command, seconds in time_commands(version, str(file), ends, *options).items():
+                times[command][who].append(seconds)
+    for command, by in times.items():
+        for mode in "separate", "shared":
+            print_row(f"`{command}`, {mode}, against {arguments.against}", by[mode], by["then"])
 
 
 ROWS = {
     "build": build_rows,
     "simulate": simulate_rows,
     "query": query_rows,
-    "link": link_rows,
-    "run": run_rows,
+    "commands": command_rows,
 }
 
 
@@ -170,8 +167,8 @@ def main() -> None:
     parser.add_argument("large", nargs="?", default="topohub:backbone/emea_nosc")
     parser.add_argument("--only", action="append", choices=ROWS, help="may be repeated")
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--large-runs", type=int, default=2, help="for link and run")
-    parser.add_argument("--against", default=FIRST_RELEASE, metavar="COMMIT")
+    parser.add_argument("--large-runs", type=int, default=2, help="for the commands")
+    parser.add_argument("--against", default=EARLIER_RELEASE, metavar="COMMIT")
     parser.add_argument("--stock", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.stock:

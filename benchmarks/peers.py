@@ -6,8 +6,8 @@ takes TopoHub networks of about the sizes of Geant2012, Cogentco and Kdl.
 The lab is the same for all, with seeded costs from 1 to 100. The peers install only IPv4 routes to
 loopbacks. Roundtable installs both families, and its start includes the switch and the controller.
 The peers run a process for each router, as Roundtable does unless it is "shared".
-`contenders.py` has the peers' tuning. Runs are taken in turns: five, three and two at the three
-sizes, and two of BIRD and IS-IS.
+`contenders.py` has the peers' tuning. Runs are taken in turns. Roundtable gets five, three and two
+at the three sizes. A peer gets two, except that FRR's OSPF gets three at the smallest.
 
 The events leave the network connected. During each, five flows that it disturbs send 100 datagrams
 a second each. Routes to a failed router are not judged.
@@ -48,8 +48,6 @@ MOST_NODES = {
     "FRR IS-IS": 50,  # At 200 nodes on two cores, its start seldom converges.
 }
 """The contenders of a default run, each with the most nodes that it is tried on."""
-SLOW_CONTENDERS, SLOW_RUNS = ("BIRD tuned", "FRR IS-IS"), 2
-"""These spend most of a trial waiting on timers, so by default they get fewer runs."""
 FRR_BYTES_PER_NODE = 25e6
 
 
@@ -61,8 +59,10 @@ def trial(script: bytes, contender: str, patience: float) -> Figures:
 
 
 def default_runs(contender: str, n: int) -> int:
-    runs = 5 if n <= 50 else 3 if n <= 400 else 2
-    return min(runs, SLOW_RUNS) if contender in SLOW_CONTENDERS else runs
+    """The peers get fewer, because they spend most of a trial waiting on timers."""
+    if contender.startswith("Roundtable"):
+        return 5 if n <= 50 else 3 if n <= 400 else 2
+    return 3 if n <= 50 and contender in ("FRR tuned", "FRR fast hello") else 2
 
 
 def runs_by_contender(arguments: argparse.Namespace, n: int) -> dict[str, int]:

@@ -14,12 +14,11 @@ from pathlib import Path
 
 from roundtable.common.errors import LabError
 from roundtable.machine.namespace import allow_many_files, run
+from router_agent.session import timing
 from router_agent.system import linux
 
 logger = logging.getLogger(__name__)
 
-_SHORTEST_LIFE = 0.5
-"""A program that cannot start is tried again only after this many seconds."""
 _START_UP = 120
 """The seconds that a start may take. Under emulation, loading os-ken can take half a minute."""
 _CLOSING_THREADS = 128
@@ -43,7 +42,7 @@ class Child:
         while True:
             born = time.monotonic()
             status = self._process.wait()
-            time.sleep(max(0, born + _SHORTEST_LIFE - time.monotonic()))
+            time.sleep(max(0, born + timing.SHORTEST_LIFE - time.monotonic()))
             if not self._wanted:
                 return
             logger.warning("%s ended with status %d, and is restarted", self._name, status)

@@ -6,6 +6,9 @@ BUSY = 0.05
 HELLO = 1.0
 """The time between the hellos to a neighbour that has left a LAN."""
 
+SHORTEST_LIFE = 0.5
+"""The least time between two starts of an agent or a program, in case it fails at once."""
+
 _BACKOFF = 1.3
 _SMALL_LAB = 100
 """With no more agents than this, changing a route is too cheap to be worth any waiting."""

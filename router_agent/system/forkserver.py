@@ -23,10 +23,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NoReturn
 
+from router_agent.session import timing
 from router_agent.system import linux
 from router_agent.system.live_agent import run_agent
 from router_agent.system.logs import level_from_environment, speak_as, start_logging
-from router_agent.system.shared import SHORTEST_LIFE, SharedProcess
+from router_agent.system.shared import SharedProcess
 
 logger = logging.getLogger(__name__)
 
@@ -92,12 +93,13 @@ def main(folder: str, shares: int = 0) -> NoReturn:
         for number in sorted(roster.numbers() - {number for number, _ in children.values()}):
             children[os.fork() or roster.become(number)] = number, time.monotonic()
         signal.sigwait({signal.SIGCHLD})
-        for pid, code in _ended():
+        ended, wanted = list(_ended()), roster.numbers()
+        for pid, code in ended:
             number, started = children.pop(pid)
-            if number in roster.numbers():
+            if number in wanted:
                 who = roster.name(number).replace("-", " ")
                 logger.warning("%s ended with status %d, and is restarted", who, code)
-                time.sleep(max(0, started + SHORTEST_LIFE - time.monotonic()))
+                time.sleep(max(0, started + timing.SHORTEST_LIFE - time.monotonic()))
 
 
 if __name__ == "__main__":

@@ -13,15 +13,13 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import BinaryIO, NamedTuple, NoReturn
 
+from router_agent.session import timing
 from router_agent.system import linux
 from router_agent.system.live_agent import LiveAgent
 from router_agent.system.logs import speak_as
 from router_agent.system.loop import Hangups, Loop
 
 logger = logging.getLogger(__name__)
-
-SHORTEST_LIFE = 0.5
-"""The least seconds between two starts of one agent, in case it fails as soon as it starts."""
 
 
 class _Tenant(NamedTuple):
@@ -91,7 +89,7 @@ class SharedProcess:
     def _restart_later(self, id: int) -> None:
         logger.exception("the agent has failed, and is restarted")
         self._end(id)
-        self.deadline = time.monotonic() + SHORTEST_LIFE
+        self.deadline = time.monotonic() + timing.SHORTEST_LIFE
         self._loop.reschedule(self)
 
     def _end(self, id: int) -> None:
