@@ -1,7 +1,7 @@
 """What surrounds the protocol, each beside its yardstick: `sudo python benchmarks/overheads.py`.
 
-An earlier release runs in turns with the working tree, on the same Python, and the working tree with
-each mode of agents. Commands are timed whole.
+An earlier release runs in turns with the working tree, on the same Python. The working tree runs
+once with each mode of agents. Commands are timed whole.
 """
 
 import argparse
