@@ -63,7 +63,7 @@ class _Host(Host):  # type: ignore[misc]
         """Does the work of `env`, and of `mnexec -c`, which would try every possible descriptor."""
         mnexec, options = command[:2]
         line = [mnexec, options.replace("c", ""), *command[command.index("bash") :]]
-        environment = {"PATH": os.environ["PATH"], "PS1": _PROMPT, "HISTFILE": ""}
+        environment = {**os.environ, "PS1": _PROMPT, "HISTFILE": ""}
         return super()._popen(line, **arguments | {"close_fds": True, "env": environment})
 
     def cmd(self, *_: str) -> None:
