@@ -11,8 +11,8 @@ from roundtable.common.errors import LabError
 from roundtable.plan.model import AgentMode
 from roundtable.topology.model import Topology
 
-_SEPARATE_BYTES = 5_000_000, 3_600
-_SHARED_BYTES = 1_500_000, 3_000
+_SEPARATE_BYTES = 6_000_000, 2_200
+_SHARED_BYTES = 1_200_000, 1_900
 """What a lab takes in each mode for each router, and for each router and destination."""
 _LAB_BYTES_PER_HOST = 2_000_000
 _SIMULATOR_BYTES_PER_PAIR = 120
