@@ -50,7 +50,7 @@ def test_pinned_nodes_stay_where_they_are_put_and_count_towards_the_share(tmp_pa
 
 
 def test_a_lab_that_does_not_fit_is_refused():
-    with pytest.raises(LabError, match=r"needs about 2\.6 GB .* have 2\.0 GB free in all"):
+    with pytest.raises(LabError, match=r"needs about 2\.8 GB .* have 2\.0 GB free in all"):
         spread("grid:20x20", 1, 1)
     ring = load("ring:40")
     with pytest.raises(LabError, match=r'machine "m0" would need about 0\.2 GB .* its 40 nodes'):
