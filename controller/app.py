@@ -1,6 +1,6 @@
 """Carries frames between the agents and the controller, as OpenFlow packet-ins and packet-outs.
 
-Each of a lab's machines has a switch, and agent i is on port i + 1 of its own machine's.
+Each of a lab's machines has one or more switches, and agent i is on port i + 1 of one of them.
 """
 
 from typing import Any

@@ -3,12 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from controller.conductor import Fault, Send
+from controller.conductor import SWITCH_QUEUE, Fault, Send
 from router_agent.session import timing
 from router_agent.wire.frames import CHUNKS_PER_FETCH, SUMMARY, Chunk, Fetch
-
-SWITCH_QUEUE = 512
-"""The most packet-ins that Open vSwitch will hold."""
 
 _SPARE_FETCHES = 8
 _WINDOW = SWITCH_QUEUE // CHUNKS_PER_FETCH - _SPARE_FETCHES

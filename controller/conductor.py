@@ -23,6 +23,9 @@ from router_agent.wire.frames import AFRESH, NOBODY, Busy, Changed, Frame, Ready
 Send: TypeAlias = Callable[[int | None, Frame], None]
 """Sends a frame to the agent with the given id, or to all agents if the id is None."""
 
+SWITCH_QUEUE = 512
+"""The most packet-ins that Open vSwitch is sure to hold."""
+
 
 class Fault(NamedTuple):
     """Why a computation is held up."""
@@ -136,7 +139,8 @@ class Conductor:
     def repeat(self, now: float) -> None:
         """Sends the tick again to the agents that have not reported. Call this at `deadline`."""
         self._waited += self._wait
-        self._send_tick()
+        # If the answers of all have overflowed the switch, the same ones would be lost again.
+        self._send_tick(may_broadcast=len(self.agents) <= SWITCH_QUEUE)
         self._wait = timing.next_repeat(self._wait, self.n)
         self.deadline = now + self._wait
 
@@ -165,10 +169,10 @@ class Conductor:
         self._awaited, self._mute_links = dict.fromkeys(self.agents, self._waited), {}
         self._wait = 2 * timing.first_repeat(self.n)
         self.deadline = now + self._wait
-        self._send_tick()
+        self._send_tick(may_broadcast=True)
 
-    def _send_tick(self) -> None:
-        if not self._first and 2 * len(self._awaited) > len(self.agents):
+    def _send_tick(self, may_broadcast: bool) -> None:
+        if may_broadcast and not self._first and 2 * len(self._awaited) > len(self.agents):
             self._send(None, self._tick)
         else:
             for agent in self._first or self._awaited:

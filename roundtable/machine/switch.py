@@ -9,7 +9,8 @@ from roundtable.machine.namespace import Namespace, run, sysctl
 from roundtable.machine.processes import Child
 from roundtable.plan.model import CONTROL_INTERFACE
 
-_BRIDGE = "roundtable"
+_PORTS_PER_BRIDGE = 800
+"""All agents report at once, and a bridge drops whatever exceeds 1,024 frames in one pass."""
 _QUIET = "-vconsole:err", "-vsyslog:off"
 _NO_STATISTICS = f"other_config:stats-update-interval={2**31 - 1}"
 """This stops the switch from reading every port's counters each five seconds. It would take a
@@ -17,7 +18,7 @@ kernel lock that installing routes needs too."""
 
 
 class Switch:
-    """An Open vSwitch with a database of its own. Agent i is on its port i + 1."""
+    """An Open vSwitch with a database of its own. Agent i is on port i + 1 of a bridge."""
 
     def __init__(
         self,
@@ -31,6 +32,8 @@ class Switch:
         `controller` returns the target to connect to, if it is listening already. Connecting later
         makes the switch go through all of its ports again.
         """
+        count = max(1, -(-len(agents) // _PORTS_PER_BRIDGE))
+        self._bridges = [f"roundtable{number or ''}" for number in range(count)]
         self._database = f"unix:{folder}/db.sock"
         places = {f"OVS_{kind}DIR": str(folder) for kind in ("RUN", "DB", "LOG", "SYSCONF")}
         environment = {**os.environ, **places}
@@ -45,16 +48,17 @@ class Switch:
         # The datapath is netdev so as to need no kernel module. Its ports are made in one go:
         # an `add-port` for each would search all earlier ones.
         commands = ["init", "--", "set", "open_vswitch", ".", _NO_STATISTICS]
-        creating, listed = _create_ports(agents)
-        self._vsctl(
-            *commands,
-            *creating,
-            *f"-- --id=@bridge create bridge name={_BRIDGE} datapath_type=netdev".split(),
-            *("fail_mode=secure", "protocols=OpenFlow13", f"ports=[{listed}]"),
-            f"other_config:datapath-id={machine + 1:016x}",
-            *("other_config:disable-in-band=true", "other_config:controller-queue-size=512"),
-            *("--", "add", "open_vswitch", ".", "bridges", "@bridge"),
-        )
+        for number, name in enumerate(self._bridges):
+            creating, listed = _create_ports(list(agents)[number::count])
+            commands += (
+                *creating,
+                *f"-- --id=@{name} create bridge name={name} datapath_type=netdev".split(),
+                *("fail_mode=secure", "protocols=OpenFlow13", f"ports=[{listed}]"),
+                f"other_config:datapath-id={number << 32 | machine + 1:016x}",
+                *("other_config:disable-in-band=true", "other_config:controller-queue-size=512"),
+                *("--", "add", "open_vswitch", ".", "bridges", f"@{name}"),
+            )
+        self._vsctl(*commands)
         self._is_connected = False
         if target := controller():
             self.connect(target)
@@ -63,7 +67,7 @@ class Switch:
             *("ovs-vswitchd", self._database, "--disable-system", *_QUIET),
             environment=environment,
         )
-        self._daemon.await_start((folder / f"{_BRIDGE}.mgmt").exists)
+        self._daemon.await_start((folder / f"{self._bridges[-1]}.mgmt").exists)
         # Each time it wakes it visits every port, so reports should gather while agents are busy.
         self._daemon.lower_priority()
 
@@ -72,16 +76,19 @@ class Switch:
         if self._is_connected:
             return
         self._is_connected = True
-        self._vsctl(
-            *("--", "--id=@controller", "create", "controller", f'target="{target}"'),
-            *("max_backoff=1000", "inactivity_probe=0"),
-            *("--", "set", "bridge", _BRIDGE, "controller=@controller"),
-        )
+        commands: list[str] = []
+        for name in self._bridges:
+            commands += (
+                *("--", f"--id=@{name}", "create", "controller", f'target="{target}"'),
+                *("max_backoff=1000", "inactivity_probe=0"),
+                *("--", "set", "bridge", name, f"controller=@{name}"),
+            )
+        self._vsctl(*commands)
 
     def add_ports(self, agents: Collection[int]) -> None:
         """Returns once the ports pass frames. Call `add_control_links` first."""
         creating, listed = _create_ports(agents)
-        self._vsctl(*creating, "--", "add", "bridge", _BRIDGE, "ports", listed, wait=True)
+        self._vsctl(*creating, "--", "add", "bridge", self._bridges[0], "ports", listed, wait=True)
 
     def remove_ports(self, agents: Collection[int]) -> None:
         """Call this while the control links exist, or the switch logs an error for each."""

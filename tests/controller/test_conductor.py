@@ -2,8 +2,8 @@
 
 import pytest
 
-from controller.collector import SWITCH_QUEUE, Collector
-from controller.conductor import Conductor, Fault
+from controller.collector import Collector
+from controller.conductor import SWITCH_QUEUE, Conductor, Fault
 from router_agent.protocol.barrier import NEVER, RUNNING
 from router_agent.session import timing
 from router_agent.wire.frames import (
@@ -152,3 +152,17 @@ def test_nobody_is_blamed_while_reports_trickle_in():
             assert conductor.fault is None
         conductor.receive(agent, Ready(1, 0, 0, NEVER), now)
     assert conductor.finished_at == now
+
+
+def test_a_tick_ends_although_the_switch_always_drops_the_same_agents_answers(sent):
+    n = 3 * SWITCH_QUEUE
+    conductor = Conductor(n, 73, lambda *frame: sent.append(frame))
+    conductor.begin(0)
+    for _ in range(3):
+        asked = [x for agent, _ in sent for x in (range(n) if agent is None else [agent])]
+        sent.clear()
+        for agent in asked[:SWITCH_QUEUE]:
+            conductor.receive(agent, Ready(1, 0, 0, NEVER), 0)
+        if conductor.deadline is not None:
+            conductor.repeat(conductor.deadline)
+    assert conductor.finished_at is not None
