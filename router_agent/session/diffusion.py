@@ -78,6 +78,7 @@ class Diffusion:
         """The port whose packet ended our idleness, unless we are a root."""
         self._next_hops_at: float | None = None
         """When the next hops that have changed are to be handed over."""
+        self._times_put_off = 0
         self._holds = 0
         """The vector's count of holds when this agent was last idle."""
         self._was_busy = False
@@ -180,8 +181,7 @@ class Diffusion:
             self._become_idle(now)
         self._was_busy = is_busy
 
-        if are_next_hops_due := self._next_hops_at is not None and now >= self._next_hops_at:
-            self._next_hops_at = None
+        are_next_hops_due = self._time_next_hops(now)
         deadlines = [self._root_until, self._next_hops_at]
         is_holding = self.vector.awaits_release
         delay = 0.0 if self._is_check_near else timing.acknowledgement_delay(self._n, is_holding)
@@ -206,6 +206,20 @@ class Diffusion:
         for port, words in self.vector.flush(may_defer=not self._is_check_near).items():
             if words:
                 self._stream(port).write(words)
+
+    def _time_next_hops(self, now: float) -> bool:
+        """Returns whether the labels have been left alone for long enough to install next hops.
+
+        On a busy machine, better labels may be waiting for a processor. Installing next hops that
+        they replace would make it busier still, so an agent that wakes late waits once more.
+        """
+        if self._next_hops_at is None or now < self._next_hops_at:
+            return False
+        is_machine_busy = now > self._next_hops_at + timing.LATE
+        is_put_off = is_machine_busy and self._times_put_off < timing.most_postponements(self._n)
+        self._next_hops_at = now + timing.next_hop_delay(self._n) if is_put_off else None
+        self._times_put_off = self._times_put_off + 1 if is_put_off else 0
+        return not is_put_off
 
     def _release(self, now: float) -> None:
         self.vector.release()

@@ -1,6 +1,5 @@
 """An agent's forwarding information base: the routes that it has given to its kernel."""
 
-import logging
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain, compress, count, repeat
@@ -20,8 +19,6 @@ from router_agent.wire.routes import (
     pack,
     pack_columns,
 )
-
-logger = logging.getLogger(__name__)
 
 Entry: TypeAlias = tuple[int, int]
 """A route's metric, and the mask of its ports. With no port, there is no route."""
@@ -108,11 +105,7 @@ class Fib:
 
     def _write_all(self) -> None:
         wanted = self._routes(range(len(self.ports)), self.prefixes)
-        refused = self._host.install_routes(wanted, self._sources)
-        if refused and refused != self.refused:
-            number, first = len(refused), refused[0]
-            logger.warning("the kernel refused the route to %s (%d refused in all)", first, number)
-        self.refused, self._is_written = refused, True
+        self.refused, self._is_written = self._host.install_routes(wanted, self._sources), True
 
     def _routes(
         self, routers: Collection[int], prefixes: Iterable[Prefix]

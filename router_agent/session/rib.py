@@ -1,5 +1,6 @@
 """An agent's routing information base, which is all that `Agent` sees of routes and mends."""
 
+import logging
 from collections import Counter
 
 from router_agent.protocol.node import Rewiring
@@ -12,6 +13,8 @@ from router_agent.session.links import Links
 from router_agent.session.lockstep import LockStep
 from router_agent.wire import packets
 from router_agent.wire.snapshot import MendTotal, ReadBack
+
+logger = logging.getLogger(__name__)
 
 
 class Rib:
@@ -55,6 +58,9 @@ class Rib:
             self._fib = Fib(links.config, self._host, links.ifindexes)
         self._forwarding = Forwarding(solution, self._fib)
         self._forwarding.install()
+        if refused := self._fib.refused:
+            count, first = len(refused), refused[0]
+            logger.warning("the kernel refused the route to %s (%d refused in all)", first, count)
 
     def read_back(self, computed: Routes) -> None:
         """Reads the kernel's routes, and leaves them for the machine to hold against these."""

@@ -6,6 +6,9 @@ BUSY = 0.05
 HELLO = 1.0
 """The time between the hellos to a neighbour that has left a LAN."""
 
+LATE = 0.02
+"""An agent that wakes this long after its deadline takes the machine to be busy."""
+
 SHORTEST_LIFE = 0.5
 """The least time between two starts of an agent or a program, in case it fails at once."""
 
@@ -39,6 +42,15 @@ def next_hop_delay(n: int) -> float:
     Installing them all would take half of the processor time.
     """
     return 0.0002 * max(0, n - _SMALL_LAB)
+
+
+def most_postponements(n: int) -> int:
+    """How often in a row a busy machine may prolong `next_hop_delay`.
+
+    Each change of a route costs more the more agents listen, and up to 300 too little to matter.
+    Waiting for longer would save no more time, and lose more packets.
+    """
+    return 10 if n > 300 else 0
 
 
 def new_agent_repeat(n: int) -> float:
