@@ -212,10 +212,11 @@ class Diffusion:
 
         On a busy machine, better labels may be waiting for a processor. Installing next hops that
         they replace would make it busier still, so an agent that wakes late waits once more.
+        Nobody waits once the check is near, because the mend has then died down.
         """
-        if self._next_hops_at is None or now < self._next_hops_at:
+        if self._next_hops_at is None or (now < self._next_hops_at and not self._is_check_near):
             return False
-        is_machine_busy = now > self._next_hops_at + timing.LATE
+        is_machine_busy = now > self._next_hops_at + timing.LATE and not self._is_check_near
         is_put_off = is_machine_busy and self._times_put_off < timing.most_postponements(self._n)
         self._next_hops_at = now + timing.next_hop_delay(self._n) if is_put_off else None
         self._times_put_off = self._times_put_off + 1 if is_put_off else 0

@@ -263,6 +263,29 @@ def test_in_a_large_lab_a_next_hop_that_is_soon_replaced_is_never_installed(as_i
     lab.assert_exact()
 
 
+def test_on_a_busy_machine_fewer_next_hops_are_installed_only_to_be_replaced(
+    as_if_large, monkeypatch
+):
+    random = Random(1)
+    arcs = [(a, (a + step) % 30, random.randint(1, 100)) for a in range(30) for step in (1, 3)]
+
+    def next_hops_tried(postponements):
+        monkeypatch.setattr(timing, "most_postponements", lambda _: postponements)
+        lab, seen = settled(topology(30, arcs)), set()
+        lab.longest_wake = 0.3
+        for index in range(0, 60, 10):
+            lab.set_link(index, is_up=False)
+
+        def look():
+            seen.update((x, to, hops) for x in lab.hosts for to, (_, hops) in x.table.items())
+
+        lab.run(30, until=look)
+        lab.assert_exact()
+        return len(seen)
+
+    assert next_hops_tried(postponements=10) < next_hops_tried(postponements=0)
+
+
 def test_an_agent_that_is_not_listening_learns_of_a_failure_when_it_listens_again(as_if_large):
     lab = MemoryLab(ring(6))
     lab.run(5, until=lambda: lab.conductor.finished_at)
