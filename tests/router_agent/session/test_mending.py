@@ -272,7 +272,7 @@ def test_on_a_busy_machine_fewer_next_hops_are_installed_only_to_be_replaced(
     def next_hops_tried(postponements):
         monkeypatch.setattr(timing, "most_postponements", lambda _: postponements)
         lab, seen = settled(topology(30, arcs)), set()
-        lab.longest_wake = 0.3
+        lab.longest_wake = lab.lateness = 0.2
         for index in range(0, 60, 10):
             lab.set_link(index, is_up=False)
 
