@@ -136,7 +136,7 @@ def _with_loopbacks(plan: Plan, chosen: set[Prefix]) -> Iterator[str]:
 def _with_automatic(plan: Plan, chosen: set[Prefix]) -> Iterator[str]:
     topology = plan.topology
     announced = {prefix for node in topology.nodes for prefix in node.prefixes}
-    suspects = [x for x in chosen | announced if _overlap(x, POOL) or _overlap(x, IPV6_POOL)]
+    suspects = [x for x in chosen | announced if overlap(x, POOL) or overlap(x, IPV6_POOL)]
     subnets_of = {lan.name: lan.subnets for lan in topology.lans}
     for cable, segment in zip(topology.cables, plan.segments if suspects else (), strict=False):
         interface = segment[0][1]
@@ -144,7 +144,7 @@ def _with_automatic(plan: Plan, chosen: set[Prefix]) -> Iterator[str]:
             for other in suspects:
                 # A wider prefix does no harm, nor does one that meets a subnet which is not routed.
                 takes_traffic = interface.subnets and other.prefixlen >= automatic.prefixlen
-                if (other in chosen or takes_traffic) and _overlap(other, automatic):
+                if (other in chosen or takes_traffic) and overlap(other, automatic):
                     ends = f"{quoted(cable.source)} and {quoted(cable.target)}"
                     yield f"{other} overlaps {automatic}, which the lab uses between {ends}"
 
@@ -159,5 +159,6 @@ def _on_lans(plan: Plan) -> Iterator[str]:
                     yield f"{both} would both have the address {address}"
 
 
-def _overlap(a: Prefix, b: Prefix) -> bool:
+def overlap(a: Prefix, b: Prefix) -> bool:
+    """Whether two prefixes share an address. They may be of different families."""
     return a.network_address in b or b.network_address in a

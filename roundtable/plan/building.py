@@ -3,7 +3,8 @@
 This is the only place where a position decides anything. In a first plan, the order of the nodes
 gives them their agent ids and loopback addresses, and the order of the links and LANs gives them
 their subnets and interface names. In a later one, whatever stays keeps all of those, and whatever
-is new gets the lowest that neither plan uses. No address is derived from a user's names.
+is new gets the lowest that neither plan uses, except that a host which moves to another router
+takes its link's automatic subnets along. No address is derived from a user's names.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,8 +16,14 @@ from roundtable.common.errors import InputError
 from roundtable.common.prefix import Prefix
 from roundtable.common.text import quoted
 from roundtable.plan import memory
-from roundtable.plan.addresses import SubnetPool, loopbacks, refuse_clashes, refuse_unroutable
-from roundtable.plan.comparing import match_cables, objections
+from roundtable.plan.addresses import (
+    SubnetPool,
+    loopbacks,
+    overlap,
+    refuse_clashes,
+    refuse_unroutable,
+)
+from roundtable.plan.comparing import match_cables, match_moves, objections
 from roundtable.plan.model import NOTHING, AgentMode, Interface, OwnAddress, Plan, PlannedNode
 from roundtable.plan.names import host_names
 from roundtable.plan.placement import with_new_nodes_placed
@@ -93,7 +100,9 @@ def make_plan(topology: Topology, old: Plan = NOTHING) -> Plan:
             addresses = had or tuple(OwnAddress(each, "lo") for each in loopbacks(agent_ids[name]))
         else:
             has = [OwnAddress(ip, each.name) for each in interfaces for ip in each.ips]
-            addresses = tuple(sorted(has, key=lambda x: had.index(x) if x in had else len(had)))
+            # Its addresses keep their order, even if one is now on another interface.
+            ranks = {own.address: rank for rank, own in enumerate(had)}
+            addresses = tuple(sorted(has, key=lambda x: ranks.get(x.address, len(had))))
         machine = before[name].machine if name in before else 0
         nodes.append(PlannedNode(tuple(interfaces), addresses, names=both, machine=machine))
 
@@ -142,15 +151,17 @@ class _Numbering:
         self.lan_numbers: list[int] = []
         self.cables_made = old.cables_made
         self._free_names: dict[int, Iterator[str]] = {}
-        chosen = [subnet for link in topology.links for subnet in link.subnets]
-        chosen += (subnet for lan in topology.lans for subnet in lan.subnets)
+        self._moves = match_moves(old.topology, topology, kept)
+        self._chosen = [subnet for link in topology.links for subnet in link.subnets]
+        self._chosen += (subnet for lan in topology.lans for subnet in lan.subnets)
+        self._announced: list[Prefix] = []
         if topology.hosts or topology.lans:
             # A prefix that is no wider than an automatic subnet would take part of its traffic.
             announced = (prefix for node in topology.nodes for prefix in node.prefixes)
             widest = {4: _WIDEST_AUTOMATIC_SUBNET, 6: 64}
-            chosen += (prefix for prefix in announced if prefix.prefixlen >= widest[prefix.version])
+            self._announced += (x for x in announced if x.prefixlen >= widest[x.version])
         in_use = (x for segment in old.segments for x in segment[0][1].networks)
-        self._pool = SubnetPool(chosen, in_use)
+        self._pool = SubnetPool([*self._chosen, *self._announced], in_use)
 
     def add_link(self, link: Link) -> None:
         if plugs := self._plugs_before(len(self.cable_numbers)):
@@ -159,12 +170,14 @@ class _Numbering:
         a, b = self._topology.id_of(link.source), self._topology.id_of(link.target)
         has_host = max(a, b) >= self._n
         purpose = f"the link from {quoted(link.source)} to {quoted(link.target)}"
-        subnets = self._subnets(link.subnets, 30 if has_host else 31, has_host, purpose)
+        moved = self._taken_along(link)
+        subnets = self._subnets([*link.subnets, *moved], 30 if has_host else 31, has_host, purpose)
         routed = _routed(subnets, link.subnets, has_host)
         # In an automatic subnet, the lower id has the lower address.
         for side, node in enumerate((a, b) if link.subnets else sorted((a, b))):
-            addresses = [_with_length(_first_usable(x) + side, x) for x in subnets]
-            self._plug(node, side, addresses, routed)
+            addresses = {x: _with_length(_first_usable(x) + side, x) for x in subnets}
+            addresses |= {x: both[node >= self._n] for x, both in moved.items()}
+            self._plug(node, side, [*addresses.values()], routed)
         self._finish_new_cable()
 
     def add_lan(self, lan: Lan) -> None:
@@ -196,6 +209,29 @@ class _Numbering:
             return []
         names, plugs = self._old.topology.all_names, self._old.plugs[self._kept[cable]]
         return [(self._topology.id_of(names[node]), interface) for node, interface in plugs]
+
+    def _taken_along(self, link: Link) -> dict[Prefix, tuple[str, str]]:
+        """Returns the automatic subnets that a moving host brings to the next link.
+
+        Each has the router's address and then the host's. What the user has written comes first.
+        """
+        if not (move := self._moves.get(len(self.cable_numbers))):
+            return {}
+        (_, router), (_, host) = self._old.plugs[move.was]
+        written = (*link.subnets, *self._old.topology.links[move.was].subnets)
+        versions = {subnet.version for subnet in written}
+        return {
+            subnet: (routers, hosts)
+            for subnet, routers, hosts in zip(
+                host.networks, router.addresses, host.addresses, strict=True
+            )
+            if subnet.version not in versions and not self._is_claimed(subnet)
+        }
+
+    def _is_claimed(self, subnet: Prefix) -> bool:
+        """Whether the user has now put a subnet or a prefix in an automatic subnet's place."""
+        inside = (prefix for prefix in self._announced if prefix.prefixlen >= subnet.prefixlen)
+        return any(overlap(subnet, other) for other in (*self._chosen, *inside))
 
     def _lan_before(self, name: str) -> tuple[int, Sequence[Prefix]] | None:
         """Returns the number and the subnets that a LAN has already."""

@@ -1,13 +1,15 @@
 """Compares a new topology with a running one: what stays, what differs, and what is refused.
 
 Nodes and LANs are matched by name, and links by the names of their two ends, in either order.
-`topology.fields` says which of their settings are listed, and which cannot change.
+`topology.fields` says which of their settings are listed, and which cannot change. A host that
+loses a link to one router and gains a link to another *moves*.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 from roundtable.common.text import quoted
 from roundtable.plan.diff import Diff
@@ -45,12 +47,30 @@ class Difference:
         return f"{_SIGNS[self.action]} {self.kind} {' - '.join(self.names)}{details}"
 
 
+class Move(NamedTuple):
+    """A host's link to a router, which a link to another router replaces."""
+
+    host: str
+    old_router: str
+    new_router: str
+    was: int
+    """The place of the link that is removed."""
+
+
+_Likeness: TypeAlias = Callable[[Link], Hashable]
+
+
 def _alike(link: Link, apply: Apply) -> Hashable:
     """Returns a link's settings in a way that is the same whichever end is written first."""
     return tuple(LINK.show(link, apply, is_turned=link.source > link.target).items())
 
 
-_LIKENESSES: tuple[Callable[[Link], Hashable], ...] = (
+def _seen_from(host: str, link: Link) -> Hashable:
+    """Returns the settings of a host's link in a way that is the same whichever router it has."""
+    return tuple(LINK.show(link, Apply.LISTS, is_turned=link.target == host).items())
+
+
+_LIKENESSES: tuple[_Likeness, ...] = (
     lambda x: _alike(x, Apply.LISTS | Apply.REFUSES),
     lambda x: (
         _alike(x, Apply.REFUSES),
@@ -70,17 +90,54 @@ def match_cables(old: Topology, new: Topology) -> dict[int, int]:
         free = before.get(ends, [])
         if len(free) == len(places) == 1:  # For speed: few links are parallel.
             kept[places[0]] = free[0]
-            continue
-        for likeness in _LIKENESSES if free else ():
-            unmatched = defaultdict(list)
-            for was in reversed(free):
-                unmatched[likeness(old.cables[was])].append(was)
-            for place in places:
-                if candidates := unmatched.get(likeness(new.cables[place])):
-                    kept[place] = candidates.pop()
-            places = [place for place in places if place not in kept]
-            free = sorted(was for rest in unmatched.values() for was in rest)
+        elif free:
+            kept |= _pair_off(old, free, new, places, _LIKENESSES)
     return kept
+
+
+def match_moves(old: Topology, new: Topology, kept: Mapping[int, int]) -> dict[int, Move]:
+    """Maps the place of each new link by which a host moves to that move.
+
+    If several of a host's links move, they are paired by all their settings, then by their subnets
+    alone, and otherwise in order.
+    """
+    moves, lost = {}, _links_to_routers(old, {*kept.values()})
+    for host, gained in _links_to_routers(new, kept).items():
+        if had := lost.get(host):
+            likenesses = partial(_seen_from, host), lambda x: frozenset(x.subnets), lambda x: None
+            for place, was in _pair_off(old, had, new, gained, likenesses).items():
+                moves[place] = Move(host, had[was], gained[place], was)
+    return dict(sorted(moves.items()))
+
+
+def _links_to_routers(topology: Topology, kept: Collection[int]) -> dict[str, dict[int, str]]:
+    """Returns each host's links to routers that are not kept: the router's name, by the place."""
+    found, hosts = defaultdict[str, dict[int, str]](dict), {host.name for host in topology.hosts}
+    for place, link in enumerate(topology.links if hosts else ()):
+        for host, router in (link.source, link.target), (link.target, link.source):
+            if host in hosts and router not in hosts and place not in kept:
+                found[host][place] = router
+    return found
+
+
+def _pair_off(
+    old: Topology,
+    free: Iterable[int],
+    new: Topology,
+    places: Collection[int],
+    likenesses: Iterable[_Likeness],
+) -> dict[int, int]:
+    """Maps new cables to free old ones, each by the first likeness that finds it a partner."""
+    pairs: dict[int, int] = {}
+    for likeness in likenesses:
+        unmatched = defaultdict(list)
+        for was in sorted(free, reverse=True):
+            unmatched[likeness(old.cables[was])].append(was)
+        for place in places:
+            if place not in pairs and (candidates := unmatched.get(likeness(new.cables[place]))):
+                pairs[place] = candidates.pop()
+        free = [was for rest in unmatched.values() for was in rest]
+    return pairs
 
 
 def _places_by_ends(topology: Topology) -> dict[frozenset[str], list[int]]:
@@ -164,7 +221,23 @@ def differences(diff: Diff) -> list[Difference]:
             kind = _KINDS.get(pair.record, "link").lower()
             details = tuple(f"{key} {text}" for key, text in settings.items())
             found.append(Difference(action, kind, pair.names, details))
-    return [*found, *_reordered_gateways(diff.old, diff.new)]
+    return [*found, *_moved_hosts(diff), *_reordered_gateways(diff.old, diff.new)]
+
+
+def _moved_hosts(diff: Diff) -> Iterator[Difference]:
+    """Says of each move which addresses the host keeps."""
+    old, new = diff.old, diff.new
+    for place, move in match_moves(old.topology, new.topology, diff.cables_kept).items():
+        had = dict(old.plugs[move.was])[old.topology.id_of(move.host)].ips
+        has = dict(new.plugs[place])[new.topology.id_of(move.host)].ips
+        if had == has:
+            outcome = "keeps its addresses"
+        elif same := [address for address in had if address in has]:
+            outcome = f"keeps only {same[0]}"
+        else:
+            outcome = "gets new addresses"
+        detail = f"moves from {move.old_router} to {move.new_router} and {outcome}"
+        yield Difference("change", "host", (move.host,), (detail,))
 
 
 def _reordered_gateways(old: Plan, new: Plan) -> Iterator[Difference]:

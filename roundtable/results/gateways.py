@@ -222,8 +222,9 @@ def hidden_addresses(plan: Plan, gateways: Gateways) -> list[frozenset[str]]:
                 x for x in live if segment_of(x) in on_link or reach & routers_on(segment_of(x))
             ]
             if shown := reached or live:
-                others = (each for each in plan.nodes[host].interfaces if each not in shown)
-                addresses.update(address for each in others for address in each.ips)
+                # A host that is moving has the same addresses on two interfaces.
+                held = {address for each in plan.nodes[host].interfaces for address in each.ips}
+                addresses |= held.difference(*(each.ips for each in shown))
         return frozenset(addresses)
 
     def view_from(node: int) -> frozenset[str]:

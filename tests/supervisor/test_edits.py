@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
 from ipaddress import ip_network
 from pathlib import Path
@@ -35,8 +36,9 @@ from roundtable.topology import to_yaml
 pytestmark = pytest.mark.lab
 
 ECHO = """
-import socket
-with socket.create_server(("", 7000)) as server:
+import socket, sys
+family = socket.AF_INET6 if ":" in sys.argv[-1] else socket.AF_INET
+with socket.create_server(("", 7000), family=family) as server:
     print(flush=True)
     connection, _ = server.accept()
     while data := connection.recv(99):
@@ -99,6 +101,31 @@ def test_what_stays_keeps_its_addresses_processes_and_connections():
         assert all(after["core"][x] == before["core"][x] for x in ("lo", "eth2", "eth3"))
         assert lab.status().agent_pids["core"] == agent
         assert by_name(lab.result) == by_name(simulate("office"))
+        assert [line for line in lab.logs() if " INFO " not in line] == []
+
+
+def test_a_host_that_moves_to_another_router_keeps_its_connections_in_both_families():
+    def at(router):
+        links = *SQUARE.links, Link("a", "0"), Link("b", router)
+        return replace(SQUARE, hosts=(Host("a"), Host("b")), links=links)
+
+    def start(node, program, address):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return stack.enter_context(
+            lab.popen(node, [sys.executable, "-c", program, address], **pipes)
+        )
+
+    with ExitStack() as stack, Lab.up(at("1")) as lab:
+        addresses, clients = lab.route("0", "b").addresses, []
+        for address in addresses:
+            start("b", ECHO, address).stdout.readline()
+            clients.append(start("a", TALK, address))
+        for router in "120":
+            lab.apply(at(router))
+            for client in clients:
+                print(router, file=client.stdin, flush=True)
+            assert [client.stdout.readline() for client in clients] == [f"{router}\n"] * 2
+            assert on(lab, "b", "hostname -I").split() == list(addresses)
         assert [line for line in lab.logs() if " INFO " not in line] == []
 
 
@@ -273,3 +300,4 @@ def test_the_constellation_flies():
     links, lengths = (re.findall(rf"(\d+) {what}", printed) for what in ("links", "km"))
     assert len(set(lengths)) == 3
     assert len(set(links)) > 1
+    assert re.search(r"handovers: [1-9].* all \d+ messages came back", printed)
