@@ -158,23 +158,26 @@ def test_after_one_failure_among_two_way_links_no_router_takes_a_stale_offer(sto
     assert not any(host.agent._rib._diffusion.vector.holds for host in lab.hosts)
 
 
-def test_a_routers_failure_takes_as_few_words_on_a_slow_machine_as_on_a_fast_one():
+def grid_without_its_busiest_router(slowness):
+    """Returns a lab whose router has just failed. Agents wake up to `slowness` seconds late."""
     random, side, busiest = Random(1), 7, 18
     arcs = [(a, a + 1) for a in range(side**2) if (a + 1) % side]
     arcs += [(a, a + side) for a in range(side**2 - side)]
-    grid = topology(side**2, [(a, b, random.randint(1, 100)) for a, b in arcs])
+    lab = settled(topology(side**2, [(a, b, random.randint(1, 100)) for a, b in arcs]))
+    lab.longest_wake = lab.lateness = slowness
+    for index, ends in enumerate(arcs):
+        if busiest in ends:
+            lab.set_link(index, is_up=False)
+    return lab
 
-    def words_to_mend(longest_wake):
-        lab = settled(grid)
-        lab.longest_wake = longest_wake
-        for index, ends in enumerate(arcs):
-            if busiest in ends:
-                lab.set_link(index, is_up=False)
-        snapshots = lab.settle(200)
+
+def test_a_routers_failure_takes_as_few_words_on_a_slow_machine_as_on_a_fast_one():
+    def words_to_mend(slowness):
+        snapshots = grid_without_its_busiest_router(slowness).settle(200)
         assert [step.name for step in snapshots[0].account.steps] == MENDED
         return sum(each.mend.words - each.mend.packets for each in snapshots)
 
-    assert words_to_mend(longest_wake=0.12) < 1.3 * words_to_mend(longest_wake=0.0003)
+    assert words_to_mend(slowness=0.12) < 1.3 * words_to_mend(slowness=0.0003)
 
 
 def test_a_wave_that_comes_back_to_its_origin_over_one_way_links_ends():
@@ -263,27 +266,19 @@ def test_in_a_large_lab_a_next_hop_that_is_soon_replaced_is_never_installed(as_i
     lab.assert_exact()
 
 
-def test_on_a_busy_machine_fewer_next_hops_are_installed_only_to_be_replaced(
+def test_only_an_agent_that_wakes_late_puts_next_hops_off_and_not_for_ever(
     as_if_large, monkeypatch
 ):
-    random = Random(1)
-    arcs = [(a, (a + step) % 30, random.randint(1, 100)) for a in range(30) for step in (1, 3)]
-
-    def next_hops_tried(postponements):
+    def seconds_to_turn(lateness, postponements):
         monkeypatch.setattr(timing, "most_postponements", lambda _: postponements)
-        lab, seen = settled(topology(30, arcs)), set()
-        lab.longest_wake = lab.lateness = 0.2
-        for index in range(0, 60, 10):
-            lab.set_link(index, is_up=False)
+        lab = settled(ring(7))
+        failed_at, lab.lateness, lab.intercept = lab.now, lateness, with_the_controller
+        lab.set_link(0, is_up=False)
+        assert lab.run(30, until=lambda: lab.next_hops(6, 1) == {5})
+        return lab.now - failed_at
 
-        def look():
-            seen.update((x, to, hops) for x in lab.hosts for to, (_, hops) in x.table.items())
-
-        lab.run(30, until=look)
-        lab.assert_exact()
-        return len(seen)
-
-    assert next_hops_tried(postponements=10) < next_hops_tried(postponements=0)
+    assert seconds_to_turn(lateness=0, postponements=10) == seconds_to_turn(0, 0)
+    assert seconds_to_turn(lateness=0.5, postponements=10) > 1 + seconds_to_turn(0.5, 0)
 
 
 def test_an_agent_that_is_not_listening_learns_of_a_failure_when_it_listens_again(as_if_large):
