@@ -175,7 +175,7 @@ class MemoryLab:
         self.longest_wake = 0.0003
         """An agent wakes up to this long after an event, so several events can await it at once."""
         self.lateness = 0.0
-        """An agent wakes up to this long after its deadline, as on a busy machine."""
+        """An agent wakes this long after its deadline, as on a busy machine."""
         self.controller_time = 0.0
         """The seconds that the controller takes to read a frame. Others queue meanwhile."""
         self._controller_free_at = 0.0
@@ -447,5 +447,4 @@ class MemoryLab:
         if any(channel.queue for channel in (host.control, *host.channels)):
             self._wake_soon(host)
         elif agent.deadline is not None:
-            late = self.lateness and self._random.random() * self.lateness
-            self._wake_at(host, max(agent.deadline, self.now) + LATENCY + late)
+            self._wake_at(host, max(agent.deadline, self.now) + LATENCY + self.lateness)
