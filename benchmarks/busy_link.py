@@ -16,13 +16,23 @@ from dataclasses import replace
 from statistics import median
 
 import roundtable
-from roundtable import Lab
+from roundtable import Lab, Topology
 
 SHAPED, CHANGED = ("denver", "kansas-city"), ("atlanta", "washington")
 
 
+def with_slow_link(abilene: Topology) -> Topology:
+    links = tuple(
+        replace(link, bandwidth=10**6, delay=0.02)
+        if {link.source, link.target} == {*SHAPED}
+        else link
+        for link in abilene.links
+    )
+    return replace(abilene, links=links)
+
+
 @contextmanager
-def flooded(lab: Lab) -> Iterator[None]:
+def flooded(lab: Lab, most_seconds: int = 120) -> Iterator[None]:
     """Twice the link's rate, both ways. It returns once both queues have overflowed."""
     near, far = SHAPED
 
@@ -33,7 +43,7 @@ def flooded(lab: Lab) -> Iterator[None]:
 
     before = {node: drops(node) for node in SHAPED}
     serving = ["iperf3", "-s", "-1", "--forceflush"]
-    sending = ["iperf3", "-4", "-u", "-b2M", "--bidir", "-t120", "-c", far]
+    sending = ["iperf3", "-4", "-u", "-b2M", "--bidir", f"-t{most_seconds}", "-c", far]
     with lab.popen(far, serving, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         server.stdout.readline()
         with lab.popen(
@@ -63,15 +73,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=5)
     runs = parser.parse_args().runs
-    abilene = roundtable.load("abilene")
-    links = tuple(
-        replace(link, bandwidth=10**6, delay=0.02)
-        if {link.source, link.target} == {*SHAPED}
-        else link
-        for link in abilene.links
-    )
     idle, full = [], []
-    with Lab.up(replace(abilene, links=links)) as lab:
+    with Lab.up(with_slow_link(roundtable.load("abilene"))) as lab:
         for warning in lab.result.warnings:
             print(warning)
         for _ in range(runs):

@@ -29,8 +29,11 @@ class Contender:
     rest = 3.0
     """The seconds from its last change to the next event, in which its throttles relax."""
 
-    def __init__(self, plan: Plan, hosts: Sequence[Namespace], folder: Path) -> None:
+    def __init__(
+        self, plan: Plan, hosts: Sequence[Namespace], folder: Path, dead: int | None
+    ) -> None:
         self.plan, self.hosts, self.folder = plan, hosts, folder
+        self.dead_interval = dead
 
     def prepare(self) -> None:
         raise NotImplementedError
@@ -53,6 +56,8 @@ class Roundtable(Contender):
         super().__init__(*arguments)
         self.plan = replace(self.plan, agent_mode=AgentMode(agents))
         self._settings = Settings(**settings)
+        if self.dead_interval:
+            self._settings = replace(self._settings, dead_interval=self.dead_interval)
         self._epoch = 0
 
     def prepare(self) -> None:
@@ -75,7 +80,7 @@ class Roundtable(Contender):
     def _verify(self, plan: Plan) -> None:
         while True:
             unchanged = Resume(0, plan.n, plan.agent_ids, None)
-            self._epoch, _, result, _ = self._ask(Judge(unchanged, plan, self._settings))
+            self._epoch, _, result, *_ = self._ask(Judge(unchanged, plan, self._settings))
             if result.verified:
                 return
             # A router's links fail one by one, so an epoch may have seen only some of them go.
@@ -86,6 +91,11 @@ class Roundtable(Contender):
 
 class Peer(Contender):
     """A link-state daemon on point-to-point links, installing only routes to loopback addresses."""
+
+    @property
+    def dead(self) -> int:
+        """It is long unless a link is to fall silent, since a busy machine misses hellos."""
+        return self.dead_interval or 40
 
     def prepare(self) -> None:
         for node, host in enumerate(self.hosts):
@@ -119,7 +129,7 @@ class Bird(Peer):
 
     def configure(self, node: int, home: Path) -> None:
         # Its tick is a second at least, and its five seconds between advertisements are fixed.
-        timers = "hello 1; dead 40; retransmit 2;"
+        timers = f"hello 1; dead {self.dead}; retransmit 2;"
         interfaces = "".join(
             f'interface "{name}" {{ type ptp; cost {cost}; {timers} }};\n'
             for name, cost in self.costs(node)
@@ -186,8 +196,10 @@ class FrrOspf(Frr):
     """FRR's OSPFv2, without any throttle on advertisements."""
 
     protocol = "ospf"
-    # A long dead interval, since a busy machine misses hellos and carrier tells of failure.
-    hellos: tuple[str, ...] = "hello-interval 1", "dead-interval 40"
+
+    @property
+    def hellos(self) -> tuple[str, ...]:
+        return "hello-interval 1", f"dead-interval {self.dead}"
 
     def configuration(self, node: int) -> list[str]:
         lines = ["interface lo", " ip ospf area 0", " ip ospf passive"]
@@ -233,7 +245,7 @@ class FrrIsis(Frr):
         ]
         for name, cost in self.costs(node):
             settings = ["network point-to-point", f"metric {cost}", "fast-reroute lfa"]
-            settings += ["hello-interval 1", "hello-multiplier 40", "psnp-interval 1"]
+            settings += ["hello-interval 1", f"hello-multiplier {self.dead}", "psnp-interval 1"]
             lines += [f"interface {name}", " ip router isis lab", " no isis hello padding"]
             lines += [f" isis {setting}" for setting in settings]
         return lines

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from random import Random
 from statistics import median
 
@@ -19,6 +20,7 @@ from roundtable import Lab, Topology
 from roundtable.topology.changes import Event, SetLink
 
 CHANGED_COSTS = 50
+TAKING_AWAY = "link down --drain", "link remove"
 
 
 def with_new_costs(topology: Topology, rng: Random, how_many: int) -> Topology:
@@ -49,6 +51,8 @@ def measure(source: str, runs: int) -> dict[str, float]:
             ends = link.source, link.target
             timed("link down", lab.link_down, *ends)
             timed("link up", lab.link_up, *ends)
+            timed("link down --drain", partial(lab.link_down, drain=True), *ends)
+            lab.link_up(*ends)
             timed("link remove", lab.link_remove, *ends)
             timed("link add", lab.link_add, *ends, link.cost)
         for _ in range(runs):
@@ -70,6 +74,7 @@ def measure(source: str, runs: int) -> dict[str, float]:
         "Routers": len(topology.nodes),
         "Verified edits of links a second": len(edits) / sum(edits),
         **{f"`{name}`, s": took[name] for name in took if name != "apply"},
+        **{f"`{x}` ÷ `link down`": took[x] / took["link down"] for x in TAKING_AWAY},
         "`link add` ÷ `link up`": took["link add"] / took["link up"],
         "The first computation and its verdict, s": computation,
         f"`apply` of {CHANGED_COSTS} costs, s": took["apply"],

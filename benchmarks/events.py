@@ -35,6 +35,8 @@ class Event(NamedTuple):
     name: str
     after: State
     flows: Flows
+    is_silent: bool = False
+    """Whether the cables that fail keep their carrier."""
 
 
 class Script(NamedTuple):
@@ -42,6 +44,8 @@ class Script(NamedTuple):
 
     start: State
     events: list[Event]
+    dead_interval: int | None = None
+    """The seconds that every contender is to use, if a link falls silent."""
 
 
 def with_ospf_costs(source: str) -> Topology:
@@ -52,16 +56,22 @@ def with_ospf_costs(source: str) -> Topology:
     return replace(topology, nodes=tuple(nodes), links=tuple(links))
 
 
-def make_script(topology: Topology) -> Script:
-    """The busiest link fails, then it returns, and then the busiest router fails."""
+def make_script(topology: Topology, dead_interval: int | None = None) -> Script:
+    """The busiest link fails, then it returns, and then the busiest router fails.
+
+    With a dead interval, the one event is that this link falls silent.
+    """
     plan = make_plan(topology)
     graph, whole = _graph(plan), _state(plan)
     a, b, cable = busiest_link(plan)
-    router = _busiest_router(graph)
     over_link = _flows(graph, lambda path: a in path and b in path)
+    without_link = _state(replace(plan, down_links=frozenset([cable])))
+    if dead_interval:
+        return Script(whole, [Event("silence", without_link, over_link, True)], dead_interval)
+    router = _busiest_router(graph)
     over_router = _flows(graph, lambda path: router in path[1:-1])
     events = [
-        Event("failure", _state(replace(plan, down_links=frozenset([cable]))), over_link),
+        Event("failure", without_link, over_link),
         Event("return", whole, over_link),
         Event("router", _state(replace(plan, down_nodes=frozenset([router]))), over_router),
     ]

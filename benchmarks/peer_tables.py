@@ -38,7 +38,8 @@ def middle(network: Network, contender: str, measure: str) -> str:
 
 def with_range(network: Network, contender: str, measure: str) -> str:
     found = values(network, contender, measure)
-    failures = len(network.get(contender, [])) - len(found)
+    was_tried = any(measure in figures for trials in network.values() for figures in trials)
+    failures = len(network.get(contender, [])) - len(found) if was_tried else 0
     if not found:
         return "failed" if failures else ""
     text = short(median(found))
@@ -88,6 +89,8 @@ def print_tables(trials: Trials) -> None:
     networks, contenders = list(trials.values()), contenders_in(trials)
 
     def table(title: str, rows: dict[str, list[str]]) -> None:
+        if not any(map(any, rows.values())):
+            return
         print(f"\n| {title} | {' | '.join(trials)} |\n{'| --- ' * (1 + len(trials))}|")
         for name, cells in rows.items():
             if any(cells):
@@ -107,6 +110,8 @@ def print_tables(trials: Trials) -> None:
         rows = {who: ranges(who, event) for who in contenders}
         rows |= {f"{who}, metrics right too": ranges(who, f"{event} last change") for who in OURS}
         table(f"Seconds to right next hops after {words}", rows)
+    silence = {who: ranges(who, "silence") for who in contenders}
+    table("Seconds to right next hops after the busiest link falls silent", silence)
     lost = [f"{event} lost" for event in TIMES]
     table(
         "Datagrams lost: link fails / returns / router fails",

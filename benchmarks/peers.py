@@ -12,6 +12,9 @@ at the three sizes. A peer gets two, except that FRR's OSPF gets three at the sm
 The events leave the network connected. During each, five flows that it disturbs send 100 datagrams
 a second each. Routes to a failed router are not judged.
 
+With `--dead-interval`, every contender gets that interval, and the one event is that the busiest
+link keeps its carrier and drops all packets.
+
 The observer follows every kernel's IPv4 routes, at real-time priority. Next hops are right when
 they are those of networkx and stay so for 0.25 s. "Metrics right too" is the last change of any
 kind. Memory and processor time are those of all routing processes.
@@ -67,6 +70,8 @@ def default_runs(contender: str, n: int) -> int:
 
 def runs_by_contender(arguments: argparse.Namespace, n: int) -> dict[str, int]:
     chosen = arguments.only or [who for who, most in MOST_NODES.items() if n <= most]
+    if arguments.dead_interval:  # Its own is always a second.
+        chosen = [who for who in chosen if who != "FRR fast hello"]
     if n * FRR_BYTES_PER_NODE > memory.available():
         print(f"FRR is left out, since {n} routers would not fit in memory", file=sys.stderr)
         chosen = [who for who in chosen if not who.startswith("FRR")]
@@ -77,7 +82,7 @@ def measure(arguments: argparse.Namespace) -> Trials:
     trials: Trials = {}
     for source in arguments.networks:
         topology = with_ospf_costs(source)
-        script = pickle.dumps(make_script(topology))
+        script = pickle.dumps(make_script(topology, arguments.dead_interval))
         runs = runs_by_contender(arguments, len(topology.nodes))
         network = trials[f"{topology.name}, {len(topology.nodes)}"] = {who: [] for who in runs}
         for run in range(max(runs.values(), default=0)):  # In turns, so a slow minute is shared.
@@ -101,6 +106,12 @@ def main() -> None:
     parser.add_argument(
         "--only", action="append", choices=CONTENDERS, help="at any size; may be repeated"
     )
+    parser.add_argument(
+        "--dead-interval",
+        type=int,
+        metavar="SECONDS",
+        help="time a silent link instead of the events",
+    )
     parser.add_argument("--patience", type=float, default=120, help="seconds for a start or event")
     parser.add_argument("--plot", type=Path, default=Path("peers.png"))
     parser.add_argument("--save", type=Path, help="keep every trial's figures, as JSON")
@@ -115,7 +126,8 @@ def main() -> None:
     else:
         trials = measure(arguments)
     print_tables(trials)
-    plot(trials, arguments.plot)
+    if not arguments.dead_interval:
+        plot(trials, arguments.plot)
 
 
 if __name__ == "__main__":

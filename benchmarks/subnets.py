@@ -8,6 +8,9 @@ BIRD's OSPFv2 runs beside the agent on each router of a running lab, on the same
 the same costs. It installs its routes in a kernel table of their own, which no traffic uses. BIRD
 has finished when that table has every subnet on every router, and has stopped changing.
 
+A network is drawn again if a router could reach one of its own LANs as cheaply by another way. BIRD
+then keeps only the direct next hops to whatever lies beyond, although both are shortest.
+
 The two tables are then compared for each router and each IPv4 subnet that the router is not on. The
 exit status is 1 if any route has other interfaces or gateways in one than in the other.
 """
@@ -26,6 +29,8 @@ from ipaddress import ip_network
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import networkx as nx
+
 from roundtable import Host, Lab, Lan, Link, Member, Node, Topology
 from roundtable.launching import doctor
 from router_agent.wire.routes import ROUTE_PROTOCOL
@@ -43,8 +48,28 @@ Routes = dict[tuple[str, str], NextHops]
 
 
 def network(seed: int) -> Topology:
+    rng = random.Random(seed)
+    while has_tie_onto_own_lan(drawn := draw(rng)):
+        pass
+    return replace(drawn, name=f"seed {seed}")
+
+
+def has_tie_onto_own_lan(topology: Topology) -> bool:
+    graph = nx.MultiDiGraph()
+    for cable in topology.cables:
+        back = 0 if topology.has_lan(cable.target) else cable.reverse_cost
+        graph.add_weighted_edges_from(
+            [(cable.source, cable.target, cable.cost), (cable.target, cable.source, back)]
+        )
+    graph.remove_nodes_from(host.name for host in topology.hosts)
+    attached = ((x.name, lan.name) for lan in topology.lans for x in lan.members if x.name in graph)
+    ways = (map(len, nx.all_shortest_paths(graph, *ends, weight="weight")) for ends in attached)
+    return any(2 in lengths and len(lengths) > 1 for lengths in map(set, ways))
+
+
+def draw(rng: random.Random) -> Topology:
     """Returns a tree of routers with chords, and LANs of one to four of them, some with a host."""
-    rng, routers = random.Random(seed), [f"r{number}" for number in range(ROUTERS)]
+    routers = [f"r{number}" for number in range(ROUTERS)]
     subnets = ip_network("192.168.0.0/16").subnets(new_prefix=24)
 
     def cost() -> Decimal:
@@ -64,7 +89,7 @@ def network(seed: int) -> Topology:
             hosts.append(f"h{len(hosts)}")
             lans.append(replace(lan, members=(*lan.members, Member(hosts[-1]))))
     parts = {"hosts": tuple(map(Host, hosts)), "lans": tuple(lans)}
-    return Topology(f"seed {seed}", tuple(map(Node, routers)), tuple(links), **parts)
+    return Topology("", tuple(map(Node, routers)), tuple(links), **parts)
 
 
 class Comparison:

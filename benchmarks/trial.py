@@ -26,6 +26,7 @@ from roundtable import RoundtableError
 from roundtable.machine.emulation import Emulation
 from roundtable.machine.machine import Machine
 from roundtable.machine.namespace import Namespace, run
+from roundtable.machine.shaping import loss_filter
 from roundtable.messages.worker import BuildNodes
 from roundtable.plan import addresses
 from roundtable.plan.diff import Diff
@@ -97,7 +98,7 @@ class Trial:
         by_name = Emulation(request, folder, captures=None, tunnels=None).namespaces
         self._machine = Machine(by_name)
         self._hosts = [by_name[router] for router in self._plan.topology.names]
-        self._contender = CONTENDERS[name](self._plan, self._hosts, folder)
+        self._contender = CONTENDERS[name](self._plan, self._hosts, folder, script.dead_interval)
         self._contender.prepare()
         time.sleep(1)  # The new links' own chatter.
         self._observer = Observer(script.start, self._hosts, self._contender.with_ipv6)
@@ -129,7 +130,7 @@ class Trial:
             deadline = time.monotonic() + self._patience
             with punctual():
                 cpu, began = time.thread_time(), time.monotonic()
-                self._machine.commit(change)
+                (self._silence if event.is_silent else self._machine.commit)(change)
                 applied = time.monotonic()
                 right = observer.follow(deadline)
                 cpu = time.thread_time() - cpu
@@ -142,6 +143,11 @@ class Trial:
             f"{event.name} applying": applied - began,
             f"{event.name} observer cpu": cpu,
         }
+
+    def _silence(self, change: Diff) -> None:
+        for node, interface in change.interfaces_down:
+            with self._hosts[node].entered():
+                run("nft", "-f", "-", lines=[loss_filter(interface.name, 1)])
 
     def _rest(self) -> None:
         time.sleep(max(0, self._observer.last_change + self._contender.rest - time.monotonic()))

@@ -143,16 +143,18 @@ class Rounds:
             )
             return self.conductor.epoch
 
-    def collect(self, revision: int, delay: float = 0.0, form: int = frames.SUMMARY) -> Collection:
+    def collect(
+        self, revision: int, delay: float = 0.0, form: int = frames.SUMMARY, grace: float = 0.0
+    ) -> Collection:
         """Waits for a finished epoch, and returns its snapshots.
 
         `form` is as in a `Fetch`. `delay` is the one-way delay of the slowest link. A fault
-        raises Stuck only when it has lasted longer than a grant takes on that link. An agent keeps
-        one snapshot at a time, so calls that overlap take turns.
+        raises Stuck only when it has lasted longer than a grant takes on that link, and `grace`
+        seconds more. An agent keeps one snapshot at a time, so calls that overlap take turns.
         """
         with self._collecting, self._progress:
             conductor, asked_at = self.conductor, time.monotonic()
-            grant_time = 2 * delay * conductor.stride
+            grant_time = 2 * delay * conductor.stride + grace
             epochs_seen: set[int] = set()
             collector, last_without_fault = None, asked_at
             try:

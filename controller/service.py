@@ -2,6 +2,7 @@
 
 import threading
 from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,9 +21,9 @@ from roundtable.messages.controller import (
 )
 from roundtable.messages.envelope import Answer
 from roundtable.plan.model import Plan
-from roundtable.results.record import Record
 from router_agent.session import timing
 from router_agent.wire.frames import NOBODY, SUMMARY, WHOLE
+from router_agent.wire.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from controller.verifier import Verifier
@@ -64,8 +65,10 @@ class ControllerService:
     def _collect(self, request: Collect | Judge, form: int) -> Collection:
         self._rounds.resume(request.resume)
         delay = max((link.delay or 0.0 for link in request.plan.topology.links), default=0.0)
+        # A silent link holds the rounds up until its agents give up on it, which is no fault.
+        waiting = (request.settings.dead_interval or 0) - timing.answer_timeout(request.plan.n) / 2
         try:
-            return self._rounds.collect(request.resume.revision, delay, form)
+            return self._rounds.collect(request.resume.revision, delay, form, max(0, waiting))
         except Stuck as stuck:
             raise LabError(_describe(request.plan, stuck.fault)) from None
         except Superseded:
@@ -76,14 +79,16 @@ class ControllerService:
         collection, self._collected = self._collected, None
         if collection is None or collection.number != request.collection:
             collection = self._collect(request, SUMMARY)
-        while (record := self._verify(request, collection)) is None:
+        while True:
+            snapshots = list(map(Snapshot.decode, collection.snapshots))
+            plan = request.plan.with_unheard(_unheard(request.plan, snapshots))
+            with self._verifying:
+                record = self._verifier.verify(plan, request.settings, snapshots)
+            if record:
+                record.counters = dict(Counter(record.counters) + self._rounds.counters)
+                number, epoch, finished_at, _ = collection
+                return Judgement(epoch, finished_at, record, number, plan.unheard)
             collection = self._collect(request, WHOLE)
-        record.counters = dict(Counter(record.counters) + self._rounds.counters)
-        return Judgement(collection.epoch, collection.finished_at, record, collection.number)
-
-    def _verify(self, request: Judge, collection: Collection) -> Record | None:
-        with self._verifying:
-            return self._verifier.verify(request.plan, request.settings, collection.snapshots)
 
     @cached_property
     def _verifier(self) -> "Verifier":
@@ -114,3 +119,13 @@ def _describe(plan: Plan, fault: Fault | None) -> str:
         return f"the agent on {agent} has not answered for {waited}; is it stopped?"
     ends = f"{agent} and {plan.name(plan.router_of[fault.mute_neighbour])}"
     return f"the link between {ends} has carrier but has passed nothing for {waited}"
+
+
+def _unheard(plan: Plan, snapshots: Sequence[Snapshot]) -> frozenset[tuple[int, int]]:
+    """Returns the peers that the agents do not hear, in the form of `Plan.unheard`."""
+    return frozenset(
+        (plan.agent_ids[router], plan.cable_numbers[far.cable])
+        for router, snapshot in enumerate(snapshots)
+        for near, _, far in (plan.peers(router) if snapshot.unheard else ())
+        if [near.name, far.ipv4] in map(list, snapshot.unheard)
+    )

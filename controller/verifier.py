@@ -1,9 +1,8 @@
 """Judges the agents' snapshots. This is the only place where the controller reads the graph."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from roundtable.common.text import quoted
 from roundtable.plan.model import NOTHING, Plan
 from roundtable.results import totals
 from roundtable.results.record import Record
@@ -24,14 +23,15 @@ class Verifier:
         self._fingerprints: list[str] = []
         """Those of the right routes in that plan, by router."""
 
-    def verify(self, plan: Plan, settings: Settings, encoded: Sequence[bytes]) -> Record | None:
+    def verify(
+        self, plan: Plan, settings: Settings, snapshots: Sequence[Snapshot]
+    ) -> Record | None:
         """Returns a record without tables, which stay on the routers' machines.
 
         It returns None if summaries show that something is wrong. Whole snapshots then show what.
         """
-        snapshots = list(map(Snapshot.decode, encoded))
         totals.raise_failure(plan, [snapshot.account for snapshot in snapshots])
-        found = list(_unheard_neighbours(plan, snapshots))
+        found: list[str] = []
         whole = [RoutingTable(by_router(plan, x.routes)) for x in snapshots if x.routes]
         if whole:
             wrong = problems(plan, dict(enumerate(whole)), self._reference.labels(plan))
@@ -49,15 +49,3 @@ class Verifier:
             self._fingerprints = [fingerprint(by_agent(plan, routes)) for routes in right]
             self._plan = plan
         return self._fingerprints
-
-
-def _unheard_neighbours(plan: Plan, snapshots: Sequence[Snapshot]) -> Iterator[str]:
-    """Agents route round a silent neighbour. That is right only if it has really left the LAN."""
-    for node, snapshot in enumerate(snapshots):
-        for end in (plan.ends[node][port] for port in snapshot.absent):
-            if plan.is_live(end):
-                lan = quoted(plan.topology.cables[end.interface.cable].target)
-                yield (
-                    f"{plan.name(node)} does not hear {plan.name(end.neighbour)} on LAN {lan}, "
-                    "though both have carrier"
-                )

@@ -81,8 +81,8 @@ def _step(step: Step) -> Schema:
     found = _object(step, str(step.kind.__doc__).splitlines()[0])
     found["properties"] |= {key: _row(step, row) for key, row in step.rows.items() if len(row) > 1}
     required = [key for key, row in step.rows.items() if row[0].attribute in step.required]
-    if step.needs_an_option:
-        found["anyOf"] = [{"required": [key]} for key in step.keys if key not in required]
+    if step.needs_one_of:
+        found["anyOf"] = [{"required": [field.key]} for field in step.needs_one_of]
     return found | {"required": required}
 
 

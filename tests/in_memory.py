@@ -30,6 +30,8 @@ from router_agent.wire.snapshot import ReadBack, Snapshot
 
 FIRST_ADDRESS = IPv4Address("10.0.0.0")
 FIRST_LINK_ADDRESS = IPv4Address("172.16.0.0")
+HELLO = b"ARP\0"
+"""What `intercept` sees of a hello, and of its answer."""
 LATENCY = 0.0001
 """The seconds that a packet or a frame takes when nothing delays it."""
 
@@ -81,8 +83,10 @@ class Channel:
 class MemoryHost:
     """A host's kernel, configuration and channels, which all outlive a restart of its agent."""
 
-    def __init__(self, config, control):
-        self.config, self.control = config, control
+    def __init__(self, config, control, on_write):
+        self.config, self.control, self._on_write = config, control, on_write
+        self.hello_on, self.answers = {}, []
+        """By interface, what sends a hello there; and the answers that have yet to be read."""
         self.channel_on, self.states = {}, {}
         """The `Channel` and the `InterfaceState` of each interface, by its name."""
         self.table = {}
@@ -93,6 +97,7 @@ class MemoryHost:
         self.agent = None
         self.is_watched = self.has_events = False
         self.wakes_at = None
+        self.is_paused = False
         self.opened = set()
         """The channels that the agent has opened. What arrives on the others is a stray."""
 
@@ -114,6 +119,9 @@ class MemoryHost:
     def watch(self):
         self.is_watched, self.has_events = True, False
 
+    def send_hello(self, interface, address, mac):
+        self.hello_on[interface](address)
+
     def pin_neighbours(self, neighbours):
         pass
 
@@ -124,18 +132,28 @@ class MemoryHost:
         self.is_watched = False
 
     def install_routes(self, wanted, sources):
-        self.table, self.is_disturbed = {}, False
-        self.change_routes((), wanted, sources)
+        self._put(list(self.table), wanted)
+        self.is_disturbed = False
         return []
 
     def change_routes(self, old, new, sources):
         if not self.is_disturbed:
-            for (address, _, metric), hops in old:
-                assert self.table.pop(address) == (metric, hops)
-            for (address, length, metric), hops in new:
-                assert address not in self.table
-                self.table[address], self._lengths[address] = (metric, hops), length
+            old = {address: (metric, hops) for (address, _, metric), hops in old}
+            assert old.items() <= self.table.items()
+            self._put(old, new)
         return not self.is_disturbed
+
+    def _put(self, old, new):
+        """As in Linux, a route is added before the one that it replaces is deleted."""
+        unwanted = set(old)
+        for (address, length, metric), hops in new:
+            assert address in unwanted or address not in self.table
+            self.table[address], self._lengths[address] = (metric, hops), length
+            unwanted.discard(address)
+            self._on_write()
+        for address in unwanted:
+            del self.table[address]
+            self._on_write()
 
     def read_back(self, expected):
         found = digest(pack(((*to, metric), hops)) for to, metric, _, hops in self.routes())
@@ -181,6 +199,8 @@ class MemoryLab:
         self._controller_free_at = 0.0
         self.intercept = lambda sender, receiver, data: False
         """Sees all that is sent, and returns True to drop it. The controller is None to it."""
+        self.after_each_route = lambda: None
+        """It is called whenever any one route has changed in any kernel."""
         self._topology, self._links, self._down = topology, list(topology.links), set()
         self._n, self._settings = len(topology.names), Settings(**settings)
         self._random, self._events, self._order = Random(seed), [], count()
@@ -190,6 +210,7 @@ class MemoryLab:
                     node, self._n, "control", first_ipv4=FIRST_ADDRESS, settings=self._settings
                 ),
                 Channel(partial(self._send_to_controller, node)),
+                lambda: self.after_each_route(),
             )
             for node in range(self._n)
         ]
@@ -243,6 +264,22 @@ class MemoryLab:
                 host.config = replace(host.config, links=links)
                 del host.states[f"eth{index}"]
                 self._wake_soon(host)
+
+    def pause_agent(self, node, is_paused):
+        self.hosts[node].is_paused = is_paused
+        self._wake_soon(self.hosts[node])
+
+    def plan_change(self, index, drained=False):
+        """Tells the agents on a link that its next change is a planned one."""
+        for host in self._hosts_on(index):
+            links = (
+                replace(link, drained=drained) if link.interface == f"eth{index}" else link
+                for link in host.config.links
+            )
+            number = 1 + next(self._order)
+            host.config = replace(host.config, links=tuple(links), planned_change=number)
+            host.has_events = True
+            self._wake_soon(host)
 
     def flap_link(self, index):
         """Take a link down and up again before either agent can look."""
@@ -375,6 +412,7 @@ class MemoryLab:
             host.states[name] = InterfaceState(index + 1, is_up=True, flaps=0)
             send = partial(self._send_to_neighbour, host.config.id, config.neighbour, name)
             host.channel_on[name] = Channel(send)
+            host.hello_on[name] = partial(self._send_hello, host.config.id, config.neighbour, name)
 
     def _at(self, time, action):
         heapq.heappush(self._events, (time, next(self._order), action))
@@ -398,6 +436,20 @@ class MemoryLab:
         host = self.hosts[node]
         if name in host.states and host.states[name].is_up:
             self._carry(sender, node, data, partial(self._enqueue, host, host.channel_on[name]))
+
+    def _send_hello(self, asker, peer, name, address):
+        """The peer's kernel answers, whatever its agent is doing."""
+
+        def cross(sender, receiver, then):
+            ends = self.hosts[sender].states.get(name), self.hosts[receiver].states.get(name)
+            if all(state and state.is_up for state in ends):
+                self._carry(sender, receiver, HELLO, lambda _: then())
+
+        def arrive():
+            self.hosts[asker].answers.append((name, str(address)))
+            self._wake_soon(self.hosts[asker])
+
+        cross(asker, peer, partial(cross, peer, asker, arrive))
 
     def _send_to_agents(self, agent, frame):
         data = frames.encode(frames.NOBODY, frame)
@@ -434,6 +486,11 @@ class MemoryLab:
         if host.wakes_at != time:
             return
         host.wakes_at, agent = None, host.agent
+        if host.is_paused:
+            return
+        if host.answers:
+            agent.on_hello_answers(host.answers)
+            host.answers = []
         if host.control.queue:
             agent.on_frame()
         if host.has_events:

@@ -16,9 +16,9 @@ from roundtable.common.text import quoted
 from roundtable.machine.namespace import Namespace, allow_many_files
 from roundtable.plan.building import refuse_too_many_routers
 from roundtable.plan.model import Plan
+from roundtable.plan.parallel_links import cables_named
 from roundtable.simulation.engine import refuse_negative_cycle
 from roundtable.topology.changes import SetLink
-from roundtable.topology.editing import cables_between
 
 
 class Proposal:
@@ -48,7 +48,7 @@ class Proposal:
         `net.configLinkStatus` takes both ends down.
         """
         topology = self.plan.topology
-        cables = cables_between(topology, change.source, change.target)
+        cables = cables_named(self.plan, change)
         for node, planned in zip(self._survey.planned, self.plan.nodes, strict=True):
             for name, cable, *_ in planned.interfaces:
                 near = node.mininet.nameToIntf.get(name)

@@ -38,8 +38,8 @@ class BaseLab(ABC):
     """A routed network that can be queried and changed.
 
     Each change returns once the routes are verified again, or raises VerificationError. A change
-    to a pair of nodes applies to every link between them. One to a node and a LAN applies to that
-    node's attachment to the LAN.
+    to a pair of nodes applies to every link between them, or only to the one on the first node's
+    `interface`. One to a node and a LAN applies to that node's attachment to the LAN.
     """
 
     @property
@@ -91,21 +91,25 @@ class BaseLab(ABC):
         self, events: tuple["Event", ...] | None, progress: Progress | None
     ) -> list["PlayedEvent"]: ...
 
-    def link_down(self, a: str, b: str) -> "Result":
+    def link_down(
+        self, a: str, b: str, *, interface: str | None = None, drain: bool = False
+    ) -> "Result":
+        """Takes a link down. With `drain`, the traffic is moved away first."""
         from roundtable.topology.changes import SetLink
 
-        return self.make_change(SetLink(a, b, up=False))
+        change = SetLink(a, b, up=False, drain=bool(drain), interface=_vetted(interface))
+        return self.make_change(change)
 
-    def link_up(self, a: str, b: str) -> "Result":
+    def link_up(self, a: str, b: str, *, interface: str | None = None) -> "Result":
         from roundtable.topology.changes import SetLink
 
-        return self.make_change(SetLink(a, b, up=True))
+        return self.make_change(SetLink(a, b, up=True, interface=_vetted(interface)))
 
-    def node_down(self, node: str) -> "Result":
-        """Takes all of a node's links down."""
+    def node_down(self, node: str, *, drain: bool = False) -> "Result":
+        """Takes all of a node's links down. With `drain`, the traffic is moved away first."""
         from roundtable.topology.changes import SetNode
 
-        return self.make_change(SetNode(node, up=False))
+        return self.make_change(SetNode(node, up=False, drain=bool(drain)))
 
     def node_up(self, node: str) -> "Result":
         """Brings a node's links back, except those that are down for another reason."""
@@ -113,13 +117,21 @@ class BaseLab(ABC):
 
         return self.make_change(SetNode(node, up=True))
 
-    def set_cost(self, a: str, b: str, cost: Cost, reverse_cost: Cost | None = None) -> "Result":
+    def set_cost(
+        self,
+        a: str,
+        b: str,
+        cost: Cost,
+        reverse_cost: Cost | None = None,
+        *,
+        interface: str | None = None,
+    ) -> "Result":
         """Sets the cost in both directions, unless `reverse_cost` gives the one from b to a."""
         from roundtable.topology.changes import SetCost
         from roundtable.topology.costs import parse_cost
 
         back = None if reverse_cost is None else parse_cost(reverse_cost)
-        return self.make_change(SetCost(a, b, parse_cost(cost), back))
+        return self.make_change(SetCost(a, b, parse_cost(cost), back, _vetted(interface)))
 
     def link_add(
         self,
@@ -148,16 +160,18 @@ class BaseLab(ABC):
         settings["mtu"] = None if mtu is None else parse_mtu(mtu)
         return self.make_change(AddLink(Link(a, b, parse_cost(cost), back, one_way, **settings)))
 
-    def link_remove(self, a: str, b: str) -> "Result":
+    def link_remove(self, a: str, b: str, *, interface: str | None = None) -> "Result":
         from roundtable.topology.changes import RemoveLink
 
-        return self.make_change(RemoveLink(a, b))
+        return self.make_change(RemoveLink(a, b, _vetted(interface)))
 
-    def shape(self, a: str, b: str, **shaping: Unpack[Shaping]) -> "Result":
+    def shape(
+        self, a: str, b: str, *, interface: str | None = None, **shaping: Unpack[Shaping]
+    ) -> "Result":
         """Reshapes a link. A setting that is left out stays, and one that is None is removed."""
         from roundtable.topology.changes import Shape
 
-        return self.make_change(Shape(a, b, **_parsed(shaping)))
+        return self.make_change(Shape(a, b, interface=_vetted(interface), **_parsed(shaping)))
 
     def node_add(self, node: str, *, host: bool = False) -> "Result":
         """Adds a router, or else an end host. It has no links yet."""
@@ -226,6 +240,12 @@ class BaseLab(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.down()
+
+
+def _vetted(interface: object) -> str | None:
+    if interface is None or isinstance(interface, str):
+        return interface
+    raise InputError(f'give an interface by its name, such as "eth1", and not as {interface!r}')
 
 
 def _parsed(shaping: Shaping) -> dict[str, Any]:

@@ -59,6 +59,12 @@ class Status:
     """What the lab could not do as asked, and each program of the topology that has failed."""
     machines: dict[str, int] = field(default_factory=dict)
     """How many nodes each machine has, if there are several. Process ids there are not listed."""
+    down_interfaces: list[str | None] = field(default_factory=list)
+    """For each of `down_links`: its first node's interface if it has a parallel link, or None."""
+    silent_links: list[tuple[str, str]] = field(default_factory=list)
+    """The two names of each cable that has carrier and passes nothing."""
+    verdict_age: float | None = None
+    """The seconds since the latest verdict was reached."""
 
 
 class Lab(BaseLab):
@@ -162,6 +168,7 @@ class Lab(BaseLab):
             links=lab.links,
             down_nodes=lab.down_nodes,
             down_links=lab.down_links,
+            down_interfaces=lab.down_interfaces,
             counters=lab.counters,
             pid=self._entry.pid() or 0,
             controller_pid=pids.get("controller"),
@@ -170,6 +177,8 @@ class Lab(BaseLab):
             lans=lab.lans,
             warnings=lab.warnings,
             machines=lab.machines,
+            silent_links=lab.silent_links,
+            verdict_age=lab.verdict_age and round(lab.verdict_age, 3),
         )
 
     def logs(self, *, follow: bool = False) -> Iterator[str]:

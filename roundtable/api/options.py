@@ -9,6 +9,7 @@ from roundtable.common.errors import InputError
 from roundtable.common.text import quoted
 from roundtable.plan.model import AgentMode
 from roundtable.topology.model import Topology
+from roundtable.topology.quantities import parse_time
 from router_agent.protocol.routing import Algorithm, Parameters
 from router_agent.wire.settings import ALGORITHMS, Settings
 
@@ -26,6 +27,7 @@ class Options(TypedDict, total=False):
     trace: bool
     repair: str
     agents: str
+    dead_interval: str | float | None
 
 
 def read_options(options: Options) -> tuple[Settings, Parameters]:
@@ -36,6 +38,8 @@ def read_options(options: Options) -> tuple[Settings, Parameters]:
         raise InputError(f"agents must be separate or shared, not {options['agents']!r}")
     algorithm = options.get("algorithm", Settings.algorithm)
     told = {name: value for name, value in options.items() if name != "agents"}
+    if "dead_interval" in options:
+        told["dead_interval"] = _dead_interval(options["dead_interval"])
     try:
         settings = Settings(**{**told, "algorithm": _spec(algorithm)})  # type: ignore[arg-type]
         return settings, settings.parameters(algorithm if callable(algorithm) else None)
@@ -78,6 +82,13 @@ def read_machines(machines: str | Sequence[str] | None, cluster: str | None) -> 
         if names.count(name) > 1:
             raise InputError(f"machine {quoted(name)} is listed twice")
     return names
+
+
+def _dead_interval(value: str | float | None) -> float | None:
+    """Reads seconds, or a time with its unit as in a file. None, or `none`, turns it off."""
+    if value is None or value == "none":
+        return None
+    return float(value) if type(value) in (int, float) else parse_time(value)
 
 
 def _spec(algorithm: str | Algorithm) -> str:

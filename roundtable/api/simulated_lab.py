@@ -29,7 +29,7 @@ def simulate(
     """Computes and verifies every node's table, in the same rounds as a lab would."""
     simulation = Simulation(*read_options(options))
     plan = plan_to_run(load(topology, cost=cost, format=format), lab=None)
-    return Result.of(simulation.solve(plan, progress))
+    return Result.of(simulation.start(plan, progress))
 
 
 class SimulatedLab(BaseLab):
@@ -45,7 +45,7 @@ class SimulatedLab(BaseLab):
     ) -> None:
         self._simulation = Simulation(*read_options(options))
         plan = plan_to_run(load(topology, cost=cost, format=format), lab=None)
-        self._result = require_verified(Result.of(self._simulation.solve(plan)))
+        self._result = require_verified(Result.of(self._simulation.start(plan)))
         self._events = plan.topology.events
 
     @property
@@ -101,11 +101,6 @@ class SimulatedLab(BaseLab):
         return reports
 
     def _make(self, change: Change | Topology) -> Result:
-        old, simulation = self._result.routes.plan, self._simulation
-        work = Diff(old, plan_after(old, change))
-        if work.needs_epoch(change):
-            record = simulation.solve(work.new, afresh=work.is_too_much_to_repair(change))
-        else:
-            record = simulation.judge(work.new)
-        self._result = Result.of(record)
+        old = self._result.routes.plan
+        self._result = Result.of(self._simulation.change(old, plan_after(old, change), change))
         return self._result

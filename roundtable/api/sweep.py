@@ -12,12 +12,13 @@ from roundtable.api.base_lab import BaseLab
 from roundtable.api.lab import Lab
 from roundtable.api.options import Options, Source, agent_mode, read_machines, read_options
 from roundtable.api.simulated_lab import SimulatedLab
-from roundtable.common.errors import VerificationError
+from roundtable.common.errors import InputError, VerificationError
 from roundtable.common.process_pool import process_pool
 from roundtable.common.text import Progress
 from roundtable.plan import memory
 from roundtable.plan.building import plan_to_run
 from roundtable.plan.model import Plan
+from roundtable.plan.parallel_links import source_interface
 from roundtable.results.tables import Tables
 from roundtable.topology import load
 from roundtable.topology.changes import SetLink, SetNode
@@ -44,6 +45,8 @@ class Failure:
     worst_stretch: float | None = None
     """The largest new distance ÷ old distance, among pairs whose old distance was positive."""
     problems: tuple[str, ...] = ()
+    interface: str | None = None
+    """If links failed singly: this one's interface at the first of its ends."""
 
     @property
     def verified(self) -> bool:
@@ -60,6 +63,7 @@ def sweep(
     topology: Source,
     *,
     nodes: bool = False,
+    singly: bool = False,
     simulate: bool = False,
     cost: str | None = None,
     format: str | None = None,
@@ -70,15 +74,19 @@ def sweep(
 ) -> list[Failure]:
     """Fails each link between routers in turn, or with `nodes` each router. The worst comes first.
 
+    Parallel links fail together, or with `singly` one at a time.
+
     It starts a lab of its own for this, or with `simulate` a simulator on each core. Those are
     on `machines` or a `cluster`, if either is given.
     """
+    if nodes and singly:
+        raise InputError("only links can fail singly; leave out either nodes or singly")
     loaded = load(topology, cost=cost, format=format)
     read_options(options)  # A mistake in them is refused before any process starts.
     names = read_machines(machines, cluster)
     is_here = not names and not cluster
     plan = plan_to_run(loaded, None if simulate else agent_mode(options), is_here)
-    outages = _outages(plan, nodes)
+    outages = _outages(plan, nodes, singly)
     if not simulate:
         with Lab.up(
             loaded, machines=machines, cluster=cluster, progress=progress, **options
@@ -111,12 +119,16 @@ class _Trials:
 
     def __call__(self, outage: _Outage) -> Failure:
         lab, before = self._start
-        link = (outage.source, outage.target) if isinstance(outage, SetLink) else None
-        node = outage.node if isinstance(outage, SetNode) else None
+        if isinstance(outage, SetLink):
+            named = partial(
+                Failure, (outage.source, outage.target), None, interface=outage.interface
+            )
+        else:
+            named = partial(Failure, None, outage.node)
         try:
-            failure = Failure(link, node, *_harm(before, lab.make_change(outage).routes))
+            failure = named(*_harm(before, lab.make_change(outage).routes))
         except VerificationError as error:
-            failure = Failure(link, node, problems=tuple(str(error).split("\n")))
+            failure = named(problems=tuple(str(error).split("\n")))
         lab.make_change(replace(outage, up=True))
         return failure
 
@@ -141,16 +153,19 @@ def _harm(before: Tables, after: Tables) -> tuple[int, int, float]:
     return cut_off, changed, float(stretch)
 
 
-def _outages(plan: Plan, nodes: bool) -> list[_Outage]:
-    """Lists what is to fail, in the file's order. Links between the same two routers go as one."""
+def _outages(plan: Plan, nodes: bool, singly: bool) -> list[_Outage]:
+    """Lists what is to fail, in the file's order."""
     if nodes:
         return [SetNode(name, up=False) for name in plan.topology.names]
     between_routers = sorted({end.interface.cable for ends in plan.ends for end in ends})
-    by_ends: dict[frozenset[str], _Outage] = {}
-    for cable in (plan.topology.cables[index] for index in between_routers):
-        ends = cable.source, cable.target
-        by_ends.setdefault(frozenset(ends), SetLink(*ends, up=False))
-    return list(by_ends.values())
+    outages: dict[int | frozenset[str], _Outage] = {}
+    for index in between_routers:
+        ends = plan.topology.cables[index].source, plan.topology.cables[index].target
+        if singly:
+            outages[index] = SetLink(*ends, up=False, interface=source_interface(plan, index))
+        else:
+            outages.setdefault(frozenset(ends), SetLink(*ends, up=False))
+    return list(outages.values())
 
 
 def _ranked(failures: Iterable[Failure], total: int, progress: Progress | None) -> list[Failure]:

@@ -99,10 +99,10 @@ class Watcher:
     def result(self) -> bytes:
         return self._editions.latest
 
-    def set_link(self, a: str, b: str, up: bool) -> None:
+    def set_link(self, a: str, b: str, up: bool, interface: str | None = None) -> None:
         if self._has_ended():
             raise LabError("the lab has ended")
-        (self._lab.link_up if up else self._lab.link_down)(a, b)
+        (self._lab.link_up if up else self._lab.link_down)(a, b, interface=interface)
 
     def _has_ended(self) -> bool:
         """A later lab of the same name is another lab, and the token is not for that one."""
@@ -157,7 +157,18 @@ class Watcher:
             "state": "updating" if is_behind and lab.state == "verified" else lab.state,
             "problems": list(map(printable, lab.problems)),
             "time": time.monotonic(),
-            "cables": [[c.source, c.target, c.is_up, c.sent, c.received] for c in cables],
+            "cables": [
+                [
+                    c.source,
+                    c.target,
+                    c.is_up,
+                    c.sent,
+                    c.received,
+                    printable(c.interface),
+                    c.is_silent,
+                ]
+                for c in cables
+            ],
         }
 
     def _keep_result(self) -> None:

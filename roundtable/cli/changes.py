@@ -10,10 +10,13 @@ import click
 import roundtable
 from roundtable.cli.console import exit_unless, progress, say, say_json, say_table, warn
 from roundtable.cli.options import attach, file_options, lab_option, printing_options, read
-from roundtable.cli.summary import conclude
+from roundtable.cli.summary import conclude, links_down
 from roundtable.common.text import count
 
 _MOST_DIFFERENCES = 30
+_drain_option = click.option(
+    "--drain", is_flag=True, help="With down: move the traffic away first."
+)
 
 
 # Unknown options are taken for arguments, so that a cost can be negative.
@@ -24,18 +27,28 @@ _MOST_DIFFERENCES = 30
 @click.argument("b")
 @click.argument("action", type=click.Choice(["down", "up", "cost", "add", "remove", "shape"]))
 @click.argument("costs", metavar="[COST [REVERSE_COST]]", nargs=-1)
+@click.option("--interface", metavar="NAME", help="Only the link on this interface of A.")
 @click.option("--bandwidth", metavar="B", help="With add or shape: such as 10Mbit, or none.")
 @click.option("--delay", metavar="D", help="With add or shape: such as 5ms, or none.")
 @click.option("--loss", metavar="L", help="With add or shape: such as 0.5%, or none.")
+@_drain_option
 @lab_option
 @printing_options
 def link(
-    a: str, b: str, action: str, costs: tuple[str, ...], lab: str | None, as_json: bool, **rest: Any
+    a: str,
+    b: str,
+    action: str,
+    costs: tuple[str, ...],
+    interface: str | None,
+    drain: bool,
+    lab: str | None,
+    as_json: bool,
+    **rest: Any,
 ) -> None:
     """Fail, restore, add or remove a link, or set its cost or shaping.
 
     A or B may be a LAN, to change the other's attachment to it. Every action but add is for all
-    the links between the two.
+    the links between the two, unless --interface chooses one.
     """
     shaping = {setting: value for setting, value in rest.items() if value is not None}
     for word in costs:
@@ -49,17 +62,21 @@ def link(
         raise click.UsageError(f"--{min(shaping)} goes with add or shape, not with {action}")
     if action == "shape" and not shaping:
         raise click.UsageError("give --bandwidth, --delay or --loss")
+    if action == "add" and interface is not None:
+        raise click.UsageError("add takes no --interface; a new link gets the lowest free one")
+    which = {} if interface is None else {"interface": interface}
+    _refuse_stray_drain(drain, action)
     with progress() as show:
         running = attach(lab, show, as_json)
         methods: dict[str, Callable[..., roundtable.Result]] = {
-            "down": running.link_down,
+            "down": partial(running.link_down, drain=drain),
             "up": running.link_up,
             "cost": running.set_cost,
             "add": running.link_add,
             "remove": running.link_remove,
             "shape": running.shape,
         }
-        result = methods[action](a, b, *costs, **shaping)
+        result = methods[action](a, b, *costs, **which, **shaping)
     _conclude(result, as_json, shows_warnings=bool(shaping))
 
 
@@ -67,16 +84,18 @@ def link(
 @click.argument("name", metavar="X")
 @click.argument("action", type=click.Choice(["down", "up", "add", "remove"]))
 @click.option("--host", is_flag=True, help="With add: an end host instead of a router.")
+@_drain_option
 @lab_option
 @printing_options
-def node(name: str, action: str, host: bool, lab: str | None, as_json: bool) -> None:
+def node(name: str, action: str, host: bool, drain: bool, lab: str | None, as_json: bool) -> None:
     """Fail or restore all of a node's links, or add or remove a node."""
     if host and action != "add":
         raise click.UsageError(f"--host goes with add, not with {action}")
+    _refuse_stray_drain(drain, action)
     with progress() as show:
         running = attach(lab, show, as_json)
         methods: dict[str, Callable[[str], roundtable.Result]] = {
-            "down": running.node_down,
+            "down": partial(running.node_down, drain=drain),
             "up": running.node_up,
             "add": partial(running.node_add, host=host),
             "remove": running.node_remove,
@@ -110,14 +129,19 @@ def apply(source: str, dry_run: bool, lab: str | None, as_json: bool, **options:
     if not found:
         say("no difference")
     status = running.status()
-    if still_down := [*status.down_nodes, *map(" - ".join, status.down_links)]:
+    if still_down := [*status.down_nodes, *links_down(status)]:
         say(f"down, which a topology does not change: {', '.join(still_down)}")
     if result:
         _conclude(result, as_json, shows_warnings=True)
 
 
+def _refuse_stray_drain(drain: bool, action: str) -> None:
+    if drain and action != "down":
+        raise click.UsageError(f"--drain goes with down, not with {action}")
+
+
 def _conclude(result: "roundtable.Result", as_json: bool, shows_warnings: bool = False) -> None:
-    if shows_warnings:
+    if shows_warnings or result.silent_links:
         warn(*result.warnings)
     if not as_json and result.seconds["converge"]:
         rounds = count(result.rounds, "round")

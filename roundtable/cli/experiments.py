@@ -19,7 +19,7 @@ from roundtable.cli.options import (
     read,
 )
 from roundtable.common.errors import RoundtableError
-from roundtable.common.text import count
+from roundtable.common.text import count, link_name
 
 if TYPE_CHECKING:
     from roundtable.api.base_lab import BaseLab
@@ -103,16 +103,19 @@ def _outcomes(source: str, simulate: bool, options: dict[str, Any]) -> Iterator[
 @click.command()
 @click.argument("source", metavar="TOPOLOGY")
 @click.option("--nodes", is_flag=True, help="Fail each router instead of each link.")
+@click.option("--singly", is_flag=True, help="Fail each of parallel links alone.")
 @click.option("--simulate", is_flag=True, help="Use the simulator, on every core.")
 @protocol_options
 @lab_options
 @printing_options
-def sweep(source: str, nodes: bool, simulate: bool, as_json: bool, **options: Any) -> None:
+def sweep(
+    source: str, nodes: bool, singly: bool, simulate: bool, as_json: bool, **options: Any
+) -> None:
     """Fail each link or router in turn, and list the worst first."""
     topology = read(source, options)
     with progress() as show:
         failures = roundtable.sweep(
-            topology, nodes=nodes, simulate=simulate, progress=show, **given(options)
+            topology, nodes=nodes, singly=singly, simulate=simulate, progress=show, **given(options)
         )
     is_verified = all(failure.verified for failure in failures)
     if as_json:
@@ -126,7 +129,9 @@ def sweep(source: str, nodes: bool, simulate: bool, as_json: bool, **options: An
 
 def _to_json(failure: "roundtable.Failure") -> dict[str, Any]:
     fields = asdict(failure)
-    del fields["node" if failure.link else "link"]
+    for key in "link", "node", "interface":
+        if fields[key] is None:
+            del fields[key]
     return {**fields, "verified": failure.verified}
 
 
@@ -149,7 +154,7 @@ def _say_failures(failures: Sequence["roundtable.Failure"], kind: str) -> None:
 
 
 def _name(failure: "roundtable.Failure") -> str:
-    return " - ".join(failure.link) if failure.link else str(failure.node)
+    return link_name(*failure.link, failure.interface) if failure.link else str(failure.node)
 
 
 commands = [test, sweep]

@@ -12,7 +12,7 @@ from roundtable.common.errors import InputError
 from roundtable.common.text import count, number, printable, quoted, size_in_words, suggestion
 
 if TYPE_CHECKING:
-    from roundtable.topology import Summary
+    from roundtable.topology import Summary, Topology
 
 
 @click.command()
@@ -30,6 +30,7 @@ def check(sources: tuple[str, ...], as_json: bool, **options: Any) -> None:
     for source in sources:
         try:
             topology = read(source, options)
+            _vet_interfaces(source, topology)
         except InputError as error:
             failed = True
             show_error(error)
@@ -50,6 +51,15 @@ def check(sources: tuple[str, ...], as_json: bool, **options: Any) -> None:
                 say(f"  costs {span}: {topology.cost_source}")
     if failed:
         raise click.exceptions.Exit(InputError.exit_status)
+
+
+def _vet_interfaces(source: str, topology: "Topology") -> None:
+    from roundtable.plan.building import vet_interfaces
+
+    try:
+        vet_interfaces(topology)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def _shape(summary: "Summary") -> str:

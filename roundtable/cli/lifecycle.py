@@ -52,6 +52,7 @@ def simulate(source: str, as_json: bool, **options: Any) -> None:
     outputs, topology = Outputs(options, source), read(source, options)
     with progress() as show:
         result = roundtable.simulate(topology, progress=show, **outputs.traced(given(options)))
+    warn(*result.warnings)
     outputs.write(result)
     conclude(result, as_json)
 

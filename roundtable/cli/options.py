@@ -108,6 +108,11 @@ lab_options = _together(
         type=click.Choice(["separate", "shared"]),
         help="A process for each agent (the default), or for each core: faster, and smaller.",
     ),
+    click.option(
+        "--dead-interval",
+        metavar="TIME",
+        help="How long a link may pass nothing before it is routed round; or none. Default: 4s.",
+    ),
     machines_options,
 )
 output_options = _together(

@@ -20,7 +20,7 @@ from roundtable.cli.options import (
     printing_options,
     verbose_option,
 )
-from roundtable.cli.summary import conclude
+from roundtable.cli.summary import conclude, links_down
 from roundtable.common.text import count, number, quoted, size_in_words
 from roundtable.results.routes import MAX_PATHS, Route
 
@@ -31,7 +31,8 @@ from roundtable.results.routes import MAX_PATHS, Route
 def status(lab: str | None, as_json: bool) -> None:
     """Say which labs are running, and how they are.
 
-    It gives each lab's latest verdict. To judge the kernels afresh, use `roundtable verify`.
+    It gives each lab's latest verdict, unless a route or an address has since been changed by
+    hand. To judge and probe everything afresh, use `roundtable verify`.
     """
     labs = roundtable.Lab.running() if lab is None else [roundtable.Lab.attach(lab)]
     found = [each.status() for each in labs]
@@ -45,7 +46,8 @@ def status(lab: str | None, as_json: bool) -> None:
         details = {
             "machines": [f"{name} ({count(n, 'node')})" for name, n in each.machines.items()],
             "nodes down": each.down_nodes,
-            "links down": [f"{a} - {b}" for a, b in each.down_links],
+            "links down": links_down(each),
+            "last verdict": [] if each.verdict_age is None else [f"{each.verdict_age:,.0f} s ago"],
             "packets": [f"{amount:,} {kind}" for kind, amount in sorted(each.counters.items())],
         }
         for title, items in details.items():

@@ -1,10 +1,15 @@
 """Prints a result for a person to read."""
 
+from typing import TYPE_CHECKING
+
 import click
 
 import roundtable
 from roundtable.cli.console import exit_unless, say, say_json, say_table
-from roundtable.common.text import count, quoted, size_in_words
+from roundtable.common.text import count, link_name, quoted, size_in_words
+
+if TYPE_CHECKING:
+    from roundtable.api.lab import Status
 
 _MOST_STEPS = 30
 _LARGE_LAB = 150
@@ -21,6 +26,11 @@ def conclude(result: "roundtable.Result", as_json: bool, brief: bool = False) ->
         _steps(result)
         _verdict(result)
     exit_unless(result.verified)
+
+
+def links_down(status: "Status") -> list[str]:
+    links = zip(status.down_links, status.down_interfaces, strict=True)
+    return [link_name(a, b, interface) for (a, b), interface in links]
 
 
 def _heading(result: "roundtable.Result") -> None:

@@ -43,6 +43,11 @@ def number(value: Decimal) -> str:
     return digits.rstrip("0").rstrip(".") if "." in digits else digits
 
 
+def link_name(a: str, b: str, interface: str | None = None) -> str:
+    """Returns `a - b`, or `a - b (eth1)` for only the link on that interface of a."""
+    return f"{a} - {b}" if interface is None else f"{a} - {b} ({interface})"
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 

@@ -4,6 +4,8 @@ import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 from roundtable.machine.namespace import Namespace, Namespaces
@@ -34,6 +36,8 @@ class Agents:
         """`controller` is as for `Switch`."""
         self._folder, self._settings = folder, settings
         self._namespaces, self._here = namespaces, here
+        self._planned_changes, self._last_planned = count(1), dict[int, int]()
+        """Each agent's configuration keeps the number of the last planned change that it met."""
         routers = self._by_agent(plan, range(plan.n))
         self._configure(plan, range(plan.n))
         add_control_links(routers)
@@ -51,7 +55,9 @@ class Agents:
 
     def commit(self, diff: Diff) -> None:
         """Writes the configurations that differ, and starts the agents of new routers."""
-        self._configure(diff.new, diff.reconfigured)
+        marked = [diff.new.router_of[id] for id in diff.agents_affected] if diff.is_planned else []
+        self._configure(diff.new, {*diff.reconfigured, *diff.with_other_hosts} - {*marked})
+        self._configure(diff.new, marked, next(self._planned_changes))
         if routers := self._by_agent(diff.new, diff.nodes_added):
             self._link_namespaces(routers)
             self._parent.send_signal(signal.SIGCHLD)
@@ -67,7 +73,7 @@ class Agents:
     def forget(self, plan: Plan, nodes: Sequence[int]) -> None:
         """Removes whatever is left of agents that have been dismissed and have ended."""
         for id in (agents := self._ids(plan, nodes)):
-            for suffix in "json", "routes":
+            for suffix in "json", "routes", "touched":
                 (self._folder / f"{id}.{suffix}").unlink(missing_ok=True)
         remove_control_links(agents)
 
@@ -82,6 +88,11 @@ class Agents:
         for id in self._ids(plan, range(plan.n)):
             yield plan.router_of[id], (self._folder / f"{id}.routes").read_bytes()
 
+    def touched(self, plan: Plan) -> list[int]:
+        """Returns the routers whose agents have heard of someone's change since their read-back."""
+        ids = (int(path.stem) for path in self._folder.glob("*.touched"))
+        return [plan.router_of[id] for id in ids if id in plan.router_of]
+
     def _ids(self, plan: Plan, nodes: Iterable[int]) -> list[int]:
         routers = (node for node in nodes if node < plan.n)
         return [plan.agent_ids[x] for x in routers if plan.nodes[x].machine == self._here]
@@ -90,10 +101,12 @@ class Agents:
         names = plan.topology.names
         return {id: self._namespaces[names[plan.router_of[id]]] for id in self._ids(plan, nodes)}
 
-    def _configure(self, plan: Plan, routers: Iterable[int]) -> None:
+    def _configure(self, plan: Plan, routers: Iterable[int], planned_change: int = 0) -> None:
         draft = self._folder / "draft.json"
         for id in self._ids(plan, routers):
-            draft.write_text(agent_config(plan, plan.router_of[id], self._settings).to_json())
+            config = agent_config(plan, plan.router_of[id], self._settings)
+            number = self._last_planned[id] = planned_change or self._last_planned.get(id, 0)
+            draft.write_text(replace(config, planned_change=number).to_json())
             draft.rename(self._folder / f"{id}.json")
 
     def _link_namespaces(self, routers: Mapping[int, Namespace]) -> None:

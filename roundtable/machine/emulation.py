@@ -121,6 +121,12 @@ class Emulation(Machine):
     def start_programs(self, nodes: Sequence[Node | Host]) -> None:
         self._programs.start(nodes, self.namespaces)
 
+    def end_programs(self, names: Sequence[str]) -> None:
+        """Ends the programs of nodes that are about to go, while their peers can still be told."""
+        for name in names:
+            self._programs.dismiss(name)
+        end_programs([self._nodes[name] for name in names if name in self._nodes])
+
     def paths_to_enter(self, node: str) -> list[str]:
         return ["/proc/1/ns/user", "/proc/1/ns/pid", *self._nodes[node].paths.values()]
 

@@ -21,13 +21,14 @@ from router_agent.session.environment import InterfaceState
 from router_agent.system.kernel import Kernel
 from router_agent.system.route_changes import pin_neighbour, route_changes
 from router_agent.system.route_messages import describe
-from router_agent.wire.routes import WantedRoute
+from router_agent.wire.routes import KernelRoute, WantedRoute
 
 logger = logging.getLogger(__name__)
 
 _MOST_LEARNT_NEIGHBOURS = 200
 """All namespaces on a machine share one table of about 1,000 neighbours that ARP has learnt. A lab
 that could need more of it than this has its neighbours' MAC addresses pinned instead."""
+_MOST_READ = 200
 
 _Neighbours: TypeAlias = frozenset[tuple[bytes, bytes]]
 """IP addresses, each with its MAC address."""
@@ -56,6 +57,8 @@ class EndHosts:
         """For each node, the routes that it was last given and the state of its interfaces then."""
         self._pinned: dict[object, _Neighbours] = {}
         """The neighbours that are pinned, by an interface and its state. A flap removes them."""
+        self._judged: dict[Namespace, list[KernelRoute]] = {}
+        """Each host's routes at the last verdict. They include those to its own addresses."""
 
     def follow_cables(self, plan: Plan) -> None:
         """Moves hosts away from dead cables at once, before the routers have new tables."""
@@ -68,11 +71,12 @@ class EndHosts:
         with self.lock:
             self._reaches, self._routers = reaches, plan.topology.names
             self._install(plan)
-            gateways, tables = Gateways(plan, reaches), {}
+            gateways, tables, self._judged = Gateways(plan, reaches), {}, {}
             for host in self._ours(plan, plan.hosts):
                 with self._namespace(plan, host).kernel() as kernel:
                     names = {state.ifindex: name for name, state in kernel.interfaces().items()}
-                    tables[host] = audit_host(plan, gateways, host, kernel.routes(), names)
+                    routes = self._judged[self._namespace(plan, host)] = kernel.routes()
+                    tables[host] = audit_host(plan, gateways, host, routes, names)
         problems = [
             problem
             for node in self._ours(plan, _on_routed_subnets(plan))
@@ -80,10 +84,25 @@ class EndHosts:
         ]
         return HostFindings(tables, problems + self._link_locals.problems(plan))
 
+    def have_changed(self) -> bool:
+        """Whether a host's routes or addresses differ from those at the last verdict.
+
+        No agent watches a host, so each must be read. A large lab has too many for that.
+        """
+        with self.lock:
+            if len(self._judged) > _MOST_READ:
+                return False
+            for namespace, routes in self._judged.items():
+                with namespace.kernel() as kernel:
+                    if kernel.routes() != routes:
+                        return True
+        return False
+
     def forget(self) -> None:
         """Makes the next installation put every host right, whatever was done to its routes."""
         with self.lock:
             self._installed.clear()
+            self._judged = {}
 
     def _ours(self, plan: Plan, nodes: Iterable[int]) -> list[int]:
         """Returns the nodes that are on this machine."""

@@ -15,8 +15,8 @@ from roundtable.plan.model import NOTHING, Plan
 from roundtable.results.tables import Reach, RoutingTable, by_router
 from roundtable.verification.audit import audit, audit_digest, ifindexes_of
 from roundtable.verification.sampling import RouterSample
-from router_agent.protocol.routing import Routes
-from router_agent.wire.routes import short_hash
+from router_agent.protocol.routes import Routes
+from router_agent.wire.routes import KernelRoute, short_hash
 from router_agent.wire.settings import Settings
 from router_agent.wire.snapshot import ReadBack
 
@@ -26,6 +26,9 @@ class _Audited(NamedTuple):
 
     table: RoutingTable
     sample: RouterSample
+    reach: Reach
+    kernel: str
+    """A hash of all that the agent read from its kernel."""
     refused: list[str]
     settled_by: str | None
     """The hash of the agent's read-back, if that was all that the audit needed."""
@@ -50,15 +53,14 @@ class KeptTables:
             audited = last.get(router)
             if audited is None or audited.settled_by != short_hash(encoded):
                 audited = self._audit(plan, router, encoded)
-            table, found.samples[router], refused, _ = audits[router] = audited
-            if table.differences:
+            audits[router] = audited
+            found.samples[router], found.reaches[router] = audited.sample, audited.reach
+            if audited.table.differences:
                 found.differing.append(router)
-            for route in refused[:1]:
+            for route in audited.refused[:1]:
                 found.refusals.append(
                     f"the kernel of {plan.name(router)} refused the route to {route}"
                 )
-            if plan.hosts:
-                found.reaches[router] = Reach.of(table)
         self._kept[request.number] = plan, audits
         return found
 
@@ -70,6 +72,18 @@ class KeptTables:
         plan, audits = self._under(number)
         tables = ((router, audited.table) for router, audited in audits.items())
         return any(self._read(plan, x, table.computed) != table for x, table in tables)
+
+    def plan_of(self, number: int) -> Plan:
+        return self._under(number)[0]
+
+    def differ(self, number: int, routers: Iterable[int]) -> bool:
+        """Whether any route, rule or address of these routers is not as it was at a verdict."""
+        plan, audits = self._under(number)
+        for router in audits.keys() & routers:
+            with self._machine.namespaces[plan.topology.names[router]].kernel() as kernel:
+                if _hash(*kernel.abridged_table()) != audits[router].kernel:
+                    return True
+        return False
 
     def _under(self, number: int) -> tuple[Plan, dict[int, _Audited]]:
         if (kept := self._kept.get(number)) is None:
@@ -83,7 +97,9 @@ class KeptTables:
         settled = audit_digest(plan, agent_config(plan, router, self._settings), read)
         table = settled or self._read(plan, router, read.computed)
         sample = RouterSample.of(router, table, self._settings.seed)
-        return _Audited(table, sample, read.refused, short_hash(encoded) if settled else None)
+        kernel = _hash(read.digest, read.others)
+        settled_by = short_hash(encoded) if settled else None
+        return _Audited(table, sample, Reach.of(table), kernel, read.refused, settled_by)
 
     def _read(self, plan: Plan, router: int, computed: Routes) -> RoutingTable:
         config = agent_config(plan, router, self._settings)
@@ -93,3 +109,7 @@ class KeptTables:
             read = ReadBack(computed, *kernel.abridged_table(), ifindexes, [])
             settled = audit_digest(plan, config, read)
             return settled or audit(plan, config, computed, kernel.routes(), ifindexes)
+
+
+def _hash(digest: str, others: Iterable[KernelRoute]) -> str:
+    return short_hash((digest, list(map(tuple, others))))

@@ -12,7 +12,7 @@ from roundtable.machine.end_hosts import EndHosts
 from roundtable.machine.namespace import Namespace, Namespaces
 from roundtable.messages.worker import Cables
 from roundtable.plan.diff import Diff
-from roundtable.plan.model import CONTROL_INTERFACE, Plan, Uplink
+from roundtable.plan.model import CONTROL_INTERFACE, Interface, Plan, Uplink
 from roundtable.topology.model import Host, Node
 from roundtable.verification.audit import uplink_works
 from router_agent.wire.routes import KernelRoute
@@ -35,11 +35,13 @@ class Machine:
 
     def commit(self, diff: Diff) -> None:
         """Does the rest of the work. If it fails, it can be repeated, even after other changes."""
-        names = diff.new.topology.all_names
-        for interfaces, up in (diff.interfaces_down, False), (diff.interfaces_up, True):
-            for node, interface in interfaces:
-                if names[node] in self.namespaces:
-                    self.namespaces[names[node]].set_link(interface.name, up)
+        self.set_links(diff.new, diff.interfaces_down, up=False)
+        self.set_links(diff.new, diff.interfaces_up, up=True)
+
+    def set_links(self, plan: Plan, interfaces: Sequence[tuple[int, Interface]], up: bool) -> None:
+        for node, interface in interfaces:
+            if namespace := self.namespaces.get(plan.topology.all_names[node]):
+                namespace.set_link(interface.name, up)
 
     def start_programs(self, nodes: Sequence[Node | Host]) -> None:
         """Starts the programs of these nodes, and waits for their ports."""

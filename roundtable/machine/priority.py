@@ -1,10 +1,12 @@
 """Keeps protocol packets and probes from waiting behind users' traffic.
 
-Both are known by their UDP port, and both take the direct queue that every htb has.
+Both are known by their UDP port, and both take the direct queue that every htb has. So does ARP,
+which carries the hellos.
 """
 
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 
 from roundtable.common.errors import LabError
 from roundtable.machine.namespace import Namespace, run
@@ -14,20 +16,20 @@ from router_agent.wire.packets import MININET_HTB, UDP_PORT
 PROBE_PORT = UDP_PORT + 1
 _BOTH_PORTS = f"{UDP_PORT} 0xfffe"
 """The protocol's port and the probes' port, as a value and a mask."""
-_TABLE = "inet roundtable"
-_REMOVE_TABLE = f"table {_TABLE}", f"delete table {_TABLE}"
-"""Declaring the table first makes deleting it succeed even if there was none."""
 
 
 def filter_commands(interface: str, htb: str) -> list[str]:
     """Returns the lines for `tc -batch` that give our packets this htb's direct queue."""
     add = f"filter add dev {interface} parent {htb} protocol"
     first_fragment = "match u16 0 0x1fff at 6"
-    return [
-        f"{add} ip u32 match ip protocol 17 0xff {first_fragment} "
-        f"match ip dport {_BOTH_PORTS} flowid {htb}0",
-        f"{add} ipv6 u32 match ip6 protocol 17 0xff match ip6 dport {_BOTH_PORTS} flowid {htb}0",
-    ]
+    commands = [f"{add} arp u32 match u32 0 0 flowid {htb}0"]
+    for end in "dport", "sport":
+        ours = f"{end} {_BOTH_PORTS} flowid {htb}0"
+        commands += (
+            f"{add} ip u32 match ip protocol 17 0xff {first_fragment} match ip {ours}",
+            f"{add} ipv6 u32 match ip6 protocol 17 0xff match ip6 {ours}",
+        )
+    return commands
 
 
 def mark_packets(node: Namespace, is_host: bool) -> bool:
@@ -40,27 +42,39 @@ def mark_packets(node: Namespace, is_host: bool) -> bool:
         queues = kernel.queues()
     if is_host and not queues:
         return False
-    _nft(node, *_REMOVE_TABLE, _marking_table(queues))
+    _nft(node, *_removal("inet"), _marking_table("inet", queues))
+    with suppress(LabError):  # A kernel may lack this family. Hellos then get in line.
+        _nft(node, *_removal("arp"), _marking_table("arp", queues))
     return True
 
 
 def stop_marking(node: Namespace) -> None:
-    _nft(node, *_REMOVE_TABLE)
+    _nft(node, *_removal("inet"))
+    with suppress(LabError):
+        _nft(node, *_removal("arp"))
 
 
-def _marking_table(queues: Mapping[int, Queue]) -> str:
+def _removal(family: str) -> tuple[str, str]:
+    """Declaring the table first makes deleting it succeed even if there was none."""
+    return f"table {family} roundtable", f"delete table {family} roundtable"
+
+
+def _marking_table(family: str, queues: Mapping[int, Queue]) -> str:
     """Returns the nftables table that gives our packets the priority that each qdisc serves first.
 
     For an htb that is its own handle, and for a prio qdisc it is the handle of its first band.
     """
-    ours = f"udp dport {UDP_PORT}-{PROBE_PORT}"
-    rules = [f'{ours} meta priority set "{MININET_HTB >> 16:x}:0"']
+    priorities = {"": f"{MININET_HTB >> 16:x}:0"}
     for ifindex, queue in queues.items():
         if queue.kind in ("htb", "prio"):
-            priority = f"{queue.handle >> 16:x}:{0 if queue.kind == 'htb' else 1}"
-            rules.append(f'oif {ifindex} {ours} meta priority set "{priority}"')
-    hook = "type filter hook postrouting priority 0"
-    return f"table {_TABLE} {{ chain first {{ {'; '.join([hook, *rules])}; }}; }}"
+            priorities[f"oif {ifindex}"] = f"{queue.handle >> 16:x}:{int(queue.kind == 'prio')}"
+    by_port = [f"udp {end} {UDP_PORT}-{PROBE_PORT}" for end in ("dport", "sport")]
+    place, matches = ("postrouting", by_port) if family == "inet" else ("output", [""])
+    rules = [
+        f'{x} {ours} meta priority set "{y}"' for x, y in priorities.items() for ours in matches
+    ]
+    hook = f"type filter hook {place} priority 0"
+    return f"table {family} roundtable {{ chain first {{ {'; '.join([hook, *rules])}; }}; }}"
 
 
 def _nft(node: Namespace, *lines: str) -> None:

@@ -96,6 +96,8 @@ class Worker:
 
             case work.Prepare(diff):
                 self._prepare(diff)
+            case work.EndPrograms(nodes):
+                self._built.end_programs(nodes)
             case work.Discard(diff):
                 self._discard(diff)
             case work.Commit(diff):
@@ -123,6 +125,8 @@ class Worker:
                 return request.answer(self._tables.packed(number, routers))
             case work.HaveKernelsChanged(number):
                 return request.answer(self._tables.have_kernels_changed(number))
+            case work.FindTampering(number):
+                return request.answer(self._find_tampering(number))
             case work.JudgeHosts(plan, reaches):
                 return request.answer(self._machine.end_hosts.judge(plan, reaches))
             case work.FollowCables(plan):
@@ -138,9 +142,10 @@ class Worker:
             case work.SendProbes(ports, seconds):
                 assert self._probes
                 return request.answer(self._probes.send(ports, seconds))
-            case work.EndProbes():
+            case work.EndProbes(lost):
                 if self._probes:
                     self._probes.close()
+                return request.answer([*self._probes.answered & {*lost}] if self._probes else [])
             case work.FindQueues(names):
                 by_name = {x: found for x in names if (found := self._machine.namespaces.get(x))}
                 return request.answer({name: queues_of(each) for name, each in by_name.items()})
@@ -195,6 +200,11 @@ class Worker:
             address = self._controller_address
             self._controller = ControllerProcess(self._folder, plan.n, settings.words, address)
 
+    def _find_tampering(self, number: int) -> bool:
+        plan = self._tables.plan_of(number)
+        touched = self._agents.touched(plan)
+        return self._tables.differ(number, touched) or self._machine.end_hosts.have_changed()
+
     def _prepare(self, diff: Diff) -> None:
         self._machine.prepare(diff)
         self._agents.prepare(diff)
@@ -210,6 +220,9 @@ class Worker:
     def _commit(self, diff: Diff) -> None:
         try:
             # An agent reads its configuration when an interface changes, so the files come first.
+            # The exception is a drained cable, which must be down before it stops being that.
+            if diff.old.drained:
+                self._machine.set_links(diff.new, diff.interfaces_down, up=False)
             self._agents.commit(diff)
             self._agents.dismiss(diff.old, diff.nodes_removed)
             self._machine.commit(diff)

@@ -18,6 +18,8 @@ class Judgement(NamedTuple):
     """It has no tables."""
     collection: int
     """The number of the collection of snapshots that it rests on."""
+    unheard: frozenset[tuple[int, int]]
+    """As in a plan. The routes have been judged with these in place of the plan's own."""
 
 
 class GetEpoch(Request[int], frozen=True):
@@ -64,6 +66,7 @@ class Collect(Request[int], frozen=True):
     resume: Resume
     """The controller may not have had this yet, if it was restarted or stopped."""
     plan: Plan
+    settings: Settings
 
 
 class Judge(Request[Judgement], frozen=True):

@@ -10,7 +10,7 @@ from roundtable.common.on_demand import OnDemand
 from roundtable.common.prefix import Prefix
 from roundtable.plan.model import Plan
 from roundtable.results.tables import HostTable, RoutingTable, Tables
-from router_agent.protocol.routing import Routes
+from router_agent.protocol.routes import Routes
 
 T = TypeVar("T")
 
@@ -23,6 +23,7 @@ class PackedTable(msgspec.Struct, array_like=True):
     labels: list[int]
     ports: list[int]
     owners: list[tuple[str, int]]
+    splits: list[tuple[str, int]]
     held: list[tuple[int | str, int]]
     differences: list[tuple[int | str, str]]
 
@@ -30,12 +31,14 @@ class PackedTable(msgspec.Struct, array_like=True):
     def of(cls, table: RoutingTable) -> Self:
         routes = table.computed
         owners = [(str(prefix), owner) for prefix, owner in routes.owners.items()]
-        return cls(routes.labels, routes.ports, owners, _pack(table.held), _pack(table.differences))
+        splits = [(str(prefix), ports) for prefix, ports in routes.splits.items()]
+        wrong = _pack(table.held), _pack(table.differences)
+        return cls(routes.labels, routes.ports, owners, splits, *wrong)
 
     def unpack(self, prefixes: "_Prefixes") -> RoutingTable:
         owners = {prefixes[text]: owner for text, owner in self.owners}
         return RoutingTable(
-            Routes(self.labels, self.ports, owners),
+            Routes(self.labels, self.ports, owners, {prefixes[x]: y for x, y in self.splits}),
             {to if isinstance(to, int) else prefixes[to]: ports for to, ports in self.held},
             {to if isinstance(to, int) else prefixes[to]: text for to, text in self.differences},
         )

@@ -24,6 +24,7 @@ class LabState(Struct):
     links: int
     down_nodes: list[str]
     down_links: list[tuple[str, str]]
+    down_interfaces: list[str | None]
     counters: dict[str, int]
     hosts: int
     lans: int
@@ -32,6 +33,8 @@ class LabState(Struct):
     """How many nodes each machine has, if there are several."""
     verdicts: int
     """How many verdicts the lab has reached. Whenever this rises, its result may be another."""
+    silent_links: list[tuple[str, str]]
+    verdict_age: float | None
 
 
 class CableState(Struct):
@@ -39,14 +42,17 @@ class CableState(Struct):
 
     source: str
     target: str
+    interface: str
+    """Its name at the source."""
     is_up: bool
     sent: int
     """The bytes that have left the source since the cable was made."""
     received: int
+    is_silent: bool = False
 
 
 class GetState(Request[LabState], frozen=True):
-    """Asks how the lab is. The answer never waits for a verdict."""
+    """Asks how the lab is. The answer waits for a verdict no longer than a second."""
 
 
 class GetCables(Request[list[CableState]], frozen=True):

@@ -82,6 +82,12 @@ class Prepare(Request[None], frozen=True):
     diff: Diff
 
 
+class EndPrograms(Request[None], frozen=True):
+    """Ends the programs of nodes that are about to be drained and removed."""
+
+    nodes: list[str]
+
+
 class Discard(Request[None], frozen=True):
     """Undoes `Prepare`, however far it got."""
 
@@ -145,7 +151,6 @@ class RouterFindings(NamedTuple):
     """What kernels said of routes that they would not take."""
     samples: dict[int, RouterSample]
     reaches: dict[int, Reach]
-    """Empty if the lab has no hosts."""
 
 
 class AuditRouters(Request[RouterFindings], frozen=True):
@@ -159,6 +164,12 @@ class AuditRouters(Request[RouterFindings], frozen=True):
 
 class HaveKernelsChanged(Request[bool], frozen=True):
     """Asks whether any router's kernel differs from the table that is kept under this number."""
+
+    number: int
+
+
+class FindTampering(Request[bool], frozen=True):
+    """Asks the same of hosts too, but only as far as that is cheap to find out."""
 
     number: int
 
@@ -199,7 +210,7 @@ class FindAdditions(Request[list[str]], frozen=True):
 
 
 class Probe(NamedTuple):
-    """One datagram that must arrive."""
+    """One datagram that must arrive, and usually be answered."""
 
     source: int
     target: int
@@ -208,6 +219,8 @@ class Probe(NamedTuple):
     """The UDP port that it should go to. 0 means any port, which makes it ordinary traffic."""
     is_direct: bool = False
     """Whether it must go straight to a neighbour, whatever the routes say."""
+    is_answered: bool = False
+    """Whether it counts only once its answer has come back."""
 
 
 class ExpectProbes(Request[dict[int, int]], frozen=True):
@@ -219,15 +232,20 @@ class ExpectProbes(Request[dict[int, int]], frozen=True):
 
 
 class SendProbes(Request[list[int]], frozen=True):
-    """Sends the probes that leave from here, and listens. The answer is what has arrived."""
+    """Sends the probes that leave from here, and answers those that come.
+
+    The answer lists those that have newly come to their end on this machine.
+    """
 
     ports: dict[int, int]
     """The port of each probe that is still outstanding, by its number."""
     seconds: float
 
 
-class EndProbes(Request[None], frozen=True):
-    """Closes the probes' sockets."""
+class EndProbes(Request[list[int]], frozen=True):
+    """Closes the probes' sockets. The answer has those of `lost` that did reach their targets."""
+
+    lost: list[int]
 
 
 class Queues(NamedTuple):
@@ -275,10 +293,10 @@ class RenewLease(Request[News], frozen=True):
 
 WorkerRequest: TypeAlias = (
     Join | TryTunnel | BuildNodes | AdoptNodes | StartAgents | ConnectSwitch | StartPrograms
-    | Prepare | Discard | Commit
+    | Prepare | EndPrograms | Discard | Commit
     | FindCables | HoldDown | NextLinkEvents | AwaitLinkEventsHandled | CountBytes
     | AuditRouters | GetTables | HaveKernelsChanged | JudgeHosts | FollowCables | ReadKernel
-    | FindAdditions
+    | FindTampering | FindAdditions
     | ExpectProbes | SendProbes | EndProbes | FindQueues
     | GetWarnings | GetNamespaces | ListHosts | CommandRequest | ControllerRequest
 )  # fmt: skip

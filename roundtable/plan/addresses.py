@@ -8,7 +8,7 @@ from roundtable.common.prefix import Prefix
 from roundtable.common.text import quoted
 from roundtable.plan.model import Plan
 from roundtable.topology.model import FIRST_IPV4, FIRST_IPV6, holds_a_loopback
-from router_agent.protocol.prefixes import MAX_PREFIXES
+from router_agent.protocol.prefixes import MAX_PREFIX_WORDS, words_for
 
 POOL = IPv4Network("172.16.0.0/12")
 IPV6_POOL = IPv6Network("fd00:0:1::/48")
@@ -102,8 +102,9 @@ def refuse_unroutable(plan: Plan) -> None:
     """
     in_use = _addresses_in_use(plan)
     for node, settings in enumerate(plan.topology.nodes):
-        if len(plan.announced(node)) > MAX_PREFIXES:
-            raise InputError(f"{plan.name(node)} announces more than {MAX_PREFIXES:,} prefixes")
+        if words_for(plan.announced(node)) > MAX_PREFIX_WORDS:
+            most = MAX_PREFIX_WORDS // 2
+            raise InputError(f"{plan.name(node)} announces more than {most:,} prefixes")
         for prefix in settings.prefixes:
             size_of_our_route = 2 if prefix[0] in POOL else 1
             if prefix.num_addresses <= size_of_our_route and str(prefix[0]) in in_use:

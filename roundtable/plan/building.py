@@ -26,9 +26,19 @@ from roundtable.plan.addresses import (
 from roundtable.plan.comparing import match_cables, match_moves, objections
 from roundtable.plan.model import NOTHING, AgentMode, Interface, OwnAddress, Plan, PlannedNode
 from roundtable.plan.names import host_names
+from roundtable.plan.parallel_links import cables_named
 from roundtable.plan.placement import with_new_nodes_placed
-from roundtable.topology.changes import Change, SetCost, SetLink, SetNode, Shape
-from roundtable.topology.editing import cables_between, edited
+from roundtable.topology.changes import (
+    Change,
+    LinkChange,
+    RemoveLink,
+    SetCost,
+    SetLink,
+    SetNode,
+    Shape,
+    describe_change,
+)
+from roundtable.topology.editing import edited
 from roundtable.topology.model import Lan, Link, Topology
 from router_agent.protocol.labels import MAX_NODES
 
@@ -46,40 +56,64 @@ def plan_to_run(topology: Topology, lab: AgentMode | None, is_here: bool = True)
         memory.require_room(topology, lab)
     plan = make_plan(topology)
     refuse_unroutable(plan)
+    vet_interfaces(topology)
     return replace(plan, agent_mode=lab) if lab else plan
 
 
 def after(plan: Plan, change: Change | Topology) -> Plan:
     """Returns the plan that a change or a new topology leads to. Raises InputError."""
-    topology = plan.topology
+    topology, kept = plan.topology, None
     match change:
         case SetNode(name, up):
             node = {topology.id_of(name)}
             return replace(
                 plan, down_nodes=plan.down_nodes - node if up else plan.down_nodes | node
             )
-        case SetLink(a, b, up):
-            cables, down = cables_between(topology, a, b), plan.down_links
+        case SetLink(up=up):
+            cables, down = cables_named(plan, change), plan.down_links
             return replace(plan, down_links=down - cables if up else down | cables)
         case SetCost() | Shape():
-            return replace(plan, topology=edited(topology, change))
+            return replace(plan, topology=edited(topology, change, cables_named(plan, change)))
+        case RemoveLink():
+            # Matching by settings could not tell which of two equal links has gone.
+            cables = cables_named(plan, change)
+            kept = dict(enumerate(x for x in range(len(topology.cables)) if x not in cables))
+            topology = edited(topology, change, cables)
         case Topology():
             topology = change
         case _:
             topology = edited(topology, change)
     refuse_too_many_routers(topology)
-    new = make_plan(topology, plan)
+    new = make_plan(topology, plan, kept)
     refuse_unroutable(new)
     return with_new_nodes_placed(new, plan) if plan.machines else new
 
 
-def make_plan(topology: Topology, old: Plan = NOTHING) -> Plan:
+def vet_interfaces(topology: Topology) -> None:
+    """Raises InputError if a check or an event names an interface that will not be there."""
+    checks = [(f"check {number}", x) for number, x in enumerate(topology.checks, 1)]
+    by_time = sorted(topology.events, key=lambda event: event.at)
+    for steps in checks, [(f"the event at {at:g} s", x) for at, x in by_time]:
+        naming = [i for i, (_, x) in enumerate(steps) if isinstance(x, LinkChange) and x.interface]
+        if not naming:
+            continue
+        plan = make_plan(topology)
+        for which, step in steps[: naming[-1] + 1]:
+            if isinstance(step, Change):
+                try:
+                    plan = after(plan, step)
+                except InputError as error:
+                    raise InputError(f"{which}, {describe_change(step)}: {error}") from None
+
+
+def make_plan(topology: Topology, old: Plan = NOTHING, kept: dict[int, int] | None = None) -> Plan:
     """Returns the plan for a lab that Roundtable builds itself, or for a simulation of one.
 
     It keeps all that it can of `old`, and what is down stays down. If something that stays would
-    have to change its addresses or its programs, InputError names it.
+    have to change its addresses or its programs, InputError names it. A caller that knows which
+    cables stay gives them as `kept`, in the form that `match_cables` returns.
     """
-    kept = match_cables(old.topology, topology)
+    kept = match_cables(old.topology, topology) if kept is None else kept
     if old.nodes and (found := list(objections(old, topology, kept))):
         raise InputError("\n".join(found))
     agent_ids = _agent_ids(topology, old)
@@ -121,6 +155,7 @@ def make_plan(topology: Topology, old: Plan = NOTHING) -> Plan:
         machines=old.machines,
         tunnel_mtu=old.tunnel_mtu,
         agent_mode=old.agent_mode,
+        unheard=old.unheard,
     )
     if old.nodes:
         refuse_clashes(plan)

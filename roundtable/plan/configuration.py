@@ -5,7 +5,7 @@ from ipaddress import IPv4Address, IPv6Address
 from roundtable.common.errors import InputError
 from roundtable.common.text import quoted
 from roundtable.plan.model import CONTROL_INTERFACE, End, Plan
-from router_agent.wire.config import AgentConfig, LinkConfig, NetworkConfig
+from router_agent.wire.config import AgentConfig, HostConfig, LinkConfig, NetworkConfig
 from router_agent.wire.packets import packet_bytes
 from router_agent.wire.settings import Settings
 
@@ -15,7 +15,16 @@ _IP_AND_UDP_HEADERS = 28
 def agent_config(plan: Plan, node: int, settings: Settings) -> AgentConfig:
     """Returns a router's id, n, own links and own prefixes, and nothing of the other routers."""
     firsts, planned = plan.first_loopbacks, plan.nodes[node]
-    networks = [NetworkConfig(x.name, x.subnets) for x in planned.interfaces if x.subnets]
+    networks = [
+        NetworkConfig(each.name, each.subnets, plan.cost(node, each), each.cable in plan.drained)
+        for each in planned.interfaces
+        if each.subnets
+    ]
+    hosts = (
+        HostConfig(near.name, IPv4Address(far.ipv4), far.mac)
+        for near, peer, far in plan.peers(node)
+        if peer in plan.hosts
+    )
     exits: list[NetworkConfig] = []
     for uplink in planned.uplinks:
         (exits if uplink.is_exit else networks).append(
@@ -32,6 +41,7 @@ def agent_config(plan: Plan, node: int, settings: Settings) -> AgentConfig:
         settings=settings,
         networks=tuple(networks),
         exits=tuple(exits),
+        hosts=tuple(hosts),
     )
 
 
@@ -58,4 +68,5 @@ def _link_config(plan: Plan, end: End) -> LinkConfig:
         cost=end.cost,
         inbound=end.inbound,
         shared=end.is_on_lan,
+        drained=not plan.drained.isdisjoint((end.interface.cable, gateway.cable)),
     )

@@ -6,7 +6,7 @@ from functools import cached_property
 from operator import attrgetter
 
 from roundtable.plan.model import Interface, Plan
-from roundtable.topology.changes import Change, SetCost, SetLink, SetNode
+from roundtable.topology.changes import AddNode, Change, SetCost, SetLink, SetNode, Shape
 from roundtable.topology.model import Topology
 from roundtable.topology.quantities import SHAPING
 
@@ -23,6 +23,18 @@ class Diff:
 
     old: Plan
     new: Plan
+    is_planned: bool = False
+    """Whether the old routes go on working, so that they can be handed over without loss."""
+
+    @classmethod
+    def of(cls, old: Plan, new: Plan, cause: Change | Topology) -> "Diff":
+        """Returns the work for a change. It is planned unless it is a failure or moves no route."""
+        match cause:
+            case SetLink() | SetNode():
+                return cls(old, new, (cause.up or cause.drain) and old != new)
+            case Shape() | AddNode():
+                return cls(old, new)
+        return cls(old, new, old != new)
 
     @cached_property
     def nodes_added(self) -> list[int]:
@@ -62,19 +74,19 @@ class Diff:
     @cached_property
     def interfaces_down(self) -> list[tuple[int, Interface]]:
         """The interfaces to take down, each with its node. A new one is down to begin with."""
-        dead, kept = self.old.dead, self.cables_kept
-        return self._on(x for x in self.new.dead if x in kept and kept[x] not in dead)
+        down, kept = self.old.down, self.cables_kept
+        return self._on(x for x in self.new.down if x in kept and kept[x] not in down)
 
     @cached_property
     def interfaces_up(self) -> list[tuple[int, Interface]]:
-        were_down = (place for place, was in self.cables_kept.items() if was in self.old.dead)
-        return self._on({*were_down, *self.cables_added} - self.new.dead)
+        were_down = (place for place, was in self.cables_kept.items() if was in self.old.down)
+        return self._on({*were_down, *self.cables_added} - self.new.down)
 
     @cached_property
     def reconfigured(self) -> list[int]:
         """The routers whose agents need a new configuration, or a first one."""
         old, new = self.old, self.new
-        if old.topology is new.topology:
+        if old.topology is new.topology and old.drained == new.drained:
             return []
         return [
             router
@@ -86,15 +98,32 @@ class Diff:
     def agents_affected(self) -> list[int]:
         """The ids of the agents that will find their links or their configuration changed."""
         nodes = {node for node, _ in (*self.interfaces_down, *self.interfaces_up)}
+        if self.is_planned:  # The others on a LAN must know that a router's return is no surprise.
+            cables = (
+                interface.cable for node, interface in self.interfaces_up if node < self.new.n
+            )
+            nodes.update(node for cable in cables for node, _ in self.new.segments[cable])
         routers = (node for node in nodes.union(self.reconfigured) if node < self.new.n)
         return sorted(self.new.agent_ids[router] for router in routers)
+
+    @cached_property
+    def with_other_hosts(self) -> list[int]:
+        """The routers whose agents have other hosts to watch. That alone needs no epoch."""
+        old, new = self.old, self.new
+        lost = (old.topology.all_names[x] for y in self.cables_removed for x, _ in old.segments[y])
+        gained = (new.topology.all_names[x] for y in self.cables_added for x, _ in new.segments[y])
+        return [new.topology.id_of(name) for name in {*lost, *gained} & {*new.topology.names}]
+
+    @property
+    def is_seen_by_agents(self) -> bool:
+        return bool(self.agents_affected) or self.old.agent_ids != self.new.agent_ids
 
     def needs_epoch(self, cause: Change | Topology) -> bool:
         """Whether routes must be computed. They need not be after a change that no agent can see.
 
         Setting a router's link or cost to what it is already is the way to ask for them anyway.
         """
-        if self.agents_affected or self.old.agent_ids != self.new.agent_ids:
+        if self.is_seen_by_agents:
             return True
         match cause:
             case SetLink(a, b) | SetCost(a, b):
@@ -120,6 +149,12 @@ def _nodes_only_in(plan: Plan, other: Plan) -> list[int]:
 
 def _told(plan: Plan, router: int) -> object:
     """Stands for an agent's configuration, which would be slow to make for every router."""
-    links = [(x.interface.name, x.far_interface.mac, x.cost, x.inbound) for x in plan.ends[router]]
-    networks = [(x.name, x.subnets) for x in plan.nodes[router].interfaces if x.subnets]
-    return plan.protocol_n, links, networks, plan.topology.nodes[router].prefixes
+    ends, drained = plan.ends[router], plan.drained
+    links = [
+        (x.interface.name, x.far_interface.mac, x.cost, x.inbound, x.far_interface.cable in drained)
+        for x in ends
+    ]
+    interfaces = plan.nodes[router].interfaces
+    networks = [(x.name, x.subnets, plan.cost(router, x)) for x in interfaces if x.subnets]
+    leaving = [each.name for each in interfaces if each.cable in drained]
+    return plan.protocol_n, links, networks, leaving, plan.topology.nodes[router].prefixes

@@ -184,6 +184,10 @@ class Plan:
     down_uplinks: frozenset[tuple[int, Uplink]] = frozenset()
     """The uplinks that have been found not to work, each after its router."""
     agent_mode: AgentMode = AgentMode.SEPARATE
+    unheard: frozenset[tuple[int, int]] = frozenset()
+    """Who gets no answer to its hellos: an agent's id, and the number of the other end's cable."""
+    drained: frozenset[int] = frozenset()
+    """The cables that still work, but that traffic is to leave because they are about to go."""
 
     def __post_init__(self) -> None:
         if not self.agent_ids:
@@ -207,9 +211,46 @@ class Plan:
         return {agent: router for router, agent in enumerate(self.agent_ids)}
 
     @cached_property
-    def dead(self) -> frozenset[int]:
+    def down(self) -> frozenset[int]:
         """The cables that are down, either themselves or because one of their nodes is."""
         return self.down_links.union(*map(self.cables_of, self.down_nodes))
+
+    @cached_property
+    def silent(self) -> frozenset[int]:
+        """The cables that have carrier and pass nothing, going by who does not hear whom.
+
+        On a LAN those are the cables of the routers that hear nobody, and of the hosts that none of
+        the other routers hears.
+        """
+        found: set[int] = set()
+        numbers = {number for _, number in self.unheard}
+        suspects = (x for x, number in enumerate(self.cable_numbers) if number in numbers)
+        for segment in {id(self.segments[x]): self.segments[x] for x in suspects}.values():
+            plugs = [(node, each.cable) for node, each in segment if each.cable not in self.down]
+            hearing = []
+            for router, own in ((node, cable) for node, cable in plugs if node < self.n):
+                others = [cable for node, cable in plugs if node != router]
+                if others and not any(self.hears(router, cable) for cable in others):
+                    found.add(own)
+                else:
+                    hearing.append(router)
+            hosts = (cable for node, cable in plugs if hearing and node >= self.n)
+            found.update(x for x in hosts if not any(self.hears(router, x) for router in hearing))
+        return frozenset(found)
+
+    @cached_property
+    def dead(self) -> frozenset[int]:
+        """The cables that no route may use."""
+        return self.down | self.silent | self.drained
+
+    def hears(self, router: int, cable: int) -> bool:
+        """Whether a router's hellos are answered by the node that this cable leads it to."""
+        return (self.agent_ids[router], self.cable_numbers[cable]) not in self.unheard
+
+    def peers(self, router: int) -> Iterator[tuple[Interface, int, Interface]]:
+        """Yields the routers and hosts on a router's segments, between the two interfaces."""
+        for near in self.nodes[router].interfaces:
+            yield from ((near, x, far) for x, far in self.segments[near.cable] if x != router)
 
     @cached_property
     def plugs(self) -> list[list[tuple[int, Interface]]]:
@@ -318,12 +359,43 @@ class Plan:
         by_uplink = {uplink.prefix for uplink in self.nodes[router].uplinks}
         return tuple(x for x in self.topology.nodes[router].prefixes if x not in by_uplink)
 
-    def announced(self, router: int) -> tuple[Prefix, ...]:
-        """Returns a router's prefixes, less those it has lost, and its live interfaces' subnets."""
+    def announced(self, router: int) -> dict[Prefix, Decimal | None]:
+        """Returns a router's prefixes, less those it has lost, and the subnets that it delivers.
+
+        Each subnet comes with the router's cost onto it, if it can send there.
+        """
         uplinks = self.nodes[router].uplinks
         beyond = (each.prefix for each in uplinks if (router, each) not in self.down_uplinks)
-        connected = (subnet for each in self.live_interfaces(router) for subnet in each.subnets)
-        return tuple(dict.fromkeys([*self.constant_prefixes(router), *beyond, *connected]))
+        costs: dict[Prefix, Decimal | None] = dict.fromkeys(
+            [*self.constant_prefixes(router), *beyond]
+        )
+        attached = (
+            x for x in self.nodes[router].interfaces if x.subnets and self._delivers(router, x)
+        )
+        offers = [(self.cost(router, each), each.subnets) for each in attached]
+        for cost, subnets in sorted(offers, key=lambda x: (x[0] is not None, x[0] or 0)):
+            costs |= {subnet: cost for subnet in subnets if subnet not in costs}
+        return costs
+
+    def abandoned(self, router: int) -> frozenset[Prefix]:
+        """Returns the subnets that a router is attached to with carrier, but leaves to others."""
+        if not (self.unheard or self.drained):
+            return frozenset()
+        attached = (each for each in self.nodes[router].interfaces if each.cable not in self.down)
+        subnets = frozenset(subnet for each in attached for subnet in each.subnets)
+        return subnets.difference(self.announced(router))
+
+    def _delivers(self, router: int, interface: Interface) -> bool:
+        """A router that hears nobody gives a subnet up only if another may do better."""
+        if interface.cable in self.down or interface.cable in self.drained:
+            return False
+        if not self.unheard:
+            return True
+        others = [(x, far.cable) for x, far in self.segments[interface.cable] if x != router]
+        if any(self.hears(router, cable) for _, cable in others):
+            return True
+        is_link = interface.cable < len(self.topology.links)
+        return {x < self.n for x, _ in others} != ({True} if is_link else {True, False})
 
     def links(self) -> Iterator[tuple[int, End]]:
         """Yields each adjacency once, as its lower-numbered router and its end there."""
@@ -371,11 +443,18 @@ class Plan:
 
         A node stays down only if all of its cables still are.
         """
-        if dead == self.dead:
+        if dead == self.down:
             return self
         nodes = frozenset(node for node in self.down_nodes if self.cables_of(node) <= dead)
-        only_with_nodes = replace(self, down_nodes=nodes).dead - self.down_links
+        only_with_nodes = replace(self, down_nodes=nodes).down - self.down_links
         return replace(self, down_links=dead - only_with_nodes, down_nodes=nodes)
+
+    def with_unheard(self, unheard: frozenset[tuple[int, int]]) -> "Plan":
+        return self if unheard == self.unheard else replace(self, unheard=unheard)
+
+    def ends_of(self, cables: frozenset[int]) -> list[tuple[str, str]]:
+        """Returns the two names of each of these cables."""
+        return [(x.source, x.target) for x in map(self.topology.cables.__getitem__, sorted(cables))]
 
     def cables_of(self, node: int) -> frozenset[int]:
         return frozenset(interface.cable for interface in self.nodes[node].interfaces)

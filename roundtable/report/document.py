@@ -14,6 +14,7 @@ def document(result: Record, with_tables: bool) -> dict[str, Any]:
         "verified": result.verified,
         "problems": result.problems,
         "warnings": [*result.topology.warnings, *result.warnings],
+        "silent_links": list(map(list, result.silent_links)),
         "engine": result.engine,
         "topology": result.topology.name,
         "cost_source": result.topology.cost_source,

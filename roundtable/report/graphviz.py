@@ -7,6 +7,7 @@ from roundtable.report.vertices import cable_ends, lan_vertices
 from roundtable.results.record import Record
 
 _DOWN = ", style=dashed, color=firebrick, fontcolor=firebrick"
+_SILENT = ", style=dotted, color=magenta3, fontcolor=magenta3"
 _HOST = ", shape=box"
 _LAN = ", shape=hexagon, style=filled, fillcolor=lightcyan2"
 
@@ -29,7 +30,9 @@ def dot_lines(result: Record) -> Iterator[str]:
 
     for index, (a, b) in enumerate(cable_ends(topology)):
         link = topology.cables[index]
-        note, style = (" (down)", _DOWN) if index in plan.dead else ("", "")
+        note, style = (" (down)", _DOWN) if index in plan.down else ("", "")
+        if index in plan.silent:
+            note, style = " (silent)", _SILENT
         if link.reverse_cost is None:
             edges = [(a, b, f"{number(link.cost)} (one way)", "")]
         elif link.reverse_cost == link.cost:

@@ -167,7 +167,8 @@ def _cables(plan: Plan) -> list[dict[str, Any]]:
             "b": b,
             "cost": str(scaled(cable.cost)),
             "back": None if cable.reverse_cost is None else str(scaled(cable.reverse_cost)),
-            "down": index in plan.dead,
+            "down": index in plan.down,
+            "silent": index in plan.silent,
         }
         for index, (cable, (a, b)) in enumerate(with_ends)
     ]

@@ -97,7 +97,7 @@ class Subject(Protocol):
 
     def result(self) -> bytes: ...
 
-    def set_link(self, a: str, b: str, up: bool) -> None: ...
+    def set_link(self, a: str, b: str, up: bool, interface: str | None) -> None: ...
 
 
 class _LinkChange(msgspec.Struct, forbid_unknown_fields=True):
@@ -106,6 +106,8 @@ class _LinkChange(msgspec.Struct, forbid_unknown_fields=True):
     a: str
     b: str
     up: bool
+    interface: str | None = None
+    """If this is given, only the cable on this interface of `a` changes."""
 
 
 class Application:
@@ -151,7 +153,7 @@ class Application:
         if not self._changing.acquire(blocking=False):
             raise _Refusal(HTTPStatus.CONFLICT, "another change is under way; try again after it")
         try:
-            self._subject.set_link(change.a, change.b, change.up)
+            self._subject.set_link(change.a, change.b, change.up, change.interface)
         except InputError as error:
             raise _Refusal(HTTPStatus.BAD_REQUEST, str(error)) from None
         except RoundtableError as error:

@@ -86,6 +86,13 @@ class Gateways:
             mask |= self.reach(gateway.router)
         return mask
 
+    def connects(self, source: int, target: int) -> bool:
+        """Returns whether routers lead from one node to another."""
+        n = self._plan.n
+        reach = self.reach(source) if source < n else self.reach_of_host(source)
+        ways_in = [target] if target < n else [gateway.router for gateway in self.of(target)]
+        return any(reach >> router & 1 for router in ways_in)
+
     def table(self, host: int) -> HostTable:
         """Returns the table that a host should have."""
         return HostTable([*self.connected(host), *self.wanted(host)])

@@ -80,6 +80,11 @@ class Record:
         return self.routes.plan.topology
 
     @property
+    def silent_links(self) -> list[tuple[str, str]]:
+        """The two names of each cable that has carrier and passes nothing."""
+        return self.routes.plan.ends_of(self.routes.plan.silent)
+
+    @property
     def rounds(self) -> int:
         return sum(step.rounds for step in self.steps)
 

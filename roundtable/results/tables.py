@@ -11,7 +11,7 @@ from roundtable.plan.model import End, Interface, Plan
 from roundtable.results.routes import Route
 from router_agent.protocol.labels import INFINITY, distance, hops, unscaled
 from router_agent.protocol.next_hops import bits
-from router_agent.protocol.routing import Routes
+from router_agent.protocol.routes import Routes
 
 _MOST_ROUTES_KEPT = 1_000_000
 
@@ -33,12 +33,11 @@ class RoutingTable:
         """Returns the next hops that traffic really takes."""
         if destination in self.held:
             return self.held[destination]
-        node = destination if isinstance(destination, int) else self.computed.owners[destination]
-        return self.computed.ports[node]
+        return self.computed.ports_to(destination)
 
 
 class Reach(NamedTuple):
-    """The little that end hosts need to know of a router's table."""
+    """The little that end hosts and probes need to know of a router's table."""
 
     unreached: str
     """A bit for each router that it has no route to, in hexadecimal. That is short in a message."""
@@ -60,6 +59,7 @@ def by_router(plan: Plan, routes: Routes) -> Routes:
         [routes.labels[agent] for agent in plan.agent_ids],
         [routes.ports[agent] for agent in plan.agent_ids],
         {prefix: plan.router_of[agent] for prefix, agent in routes.owners.items()},
+        routes.splits,
     )
 
 
@@ -72,6 +72,7 @@ def by_agent(plan: Plan, routes: Routes) -> Routes:
         [INFINITY if router is None else routes.labels[router] for router in routers],
         [0 if router is None else routes.ports[router] for router in routers],
         {prefix: plan.agent_ids[router] for prefix, router in routes.owners.items()},
+        routes.splits,
     )
 
 

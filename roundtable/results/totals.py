@@ -81,6 +81,15 @@ def assemble(
     )
 
 
+def take_computation(record: Record, earlier: Record) -> None:
+    """Gives a record the rounds and packets of an earlier epoch, which had computed its routes."""
+    record.steps, record.attempts, record.mend = earlier.steps, earlier.attempts, earlier.mend
+    record.congestion, record.max_packet_bytes = earlier.congestion, earlier.max_packet_bytes
+    record.decided_by_broadcast = earlier.decided_by_broadcast
+    sends = dict(zip(earlier.topology.names, earlier.sends, strict=True))
+    record.sends = [sends[name] for name in record.topology.names]
+
+
 def first_problems(problems: Iterable[str]) -> list[str]:
     listed = list(islice(problems, MAX_PROBLEMS + 1))
     return [*listed[:MAX_PROBLEMS], "and more"] if len(listed) > MAX_PROBLEMS else listed

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator
+from itertools import chain
 
 from roundtable.common.garbage import garbage_collection_paused
 from roundtable.common.on_demand import OnDemand
@@ -15,9 +16,14 @@ from roundtable.results.gateways import Gateways
 from roundtable.results.record import Record
 from roundtable.results.tables import Reach, RoutingTable, Tables, by_router
 from roundtable.simulation.engine import mend, run_programs
+from roundtable.topology.changes import Change
+from roundtable.topology.model import Topology
+from roundtable.verification import silence
 from roundtable.verification.comparison import problems
 from roundtable.verification.reference import Reference
-from router_agent.protocol.routing import Parameters, Solution, route
+from router_agent.protocol.labels import scaled
+from router_agent.protocol.prefixes import OwnPrefixes
+from router_agent.protocol.routing import News, Parameters, Solution, route
 from router_agent.wire.packets import packet_bytes
 from router_agent.wire.settings import Settings
 from router_agent.wire.snapshot import Snapshot
@@ -30,36 +36,43 @@ class Simulation:
 
     def __init__(self, settings: Settings, parameters: Parameters) -> None:
         self._settings, self._parameters = settings, parameters
-        self._plan: Plan | None = None
         self._solutions: dict[int, Solution] = {}
         """By agent id."""
         self._snapshots: list[Snapshot] = []
         self._reference = Reference()
         self._epoch = 0
 
-    def solve(self, plan: Plan, progress: Progress | None = None, afresh: bool = False) -> Record:
-        """Runs one epoch on the plan, and returns its tables with the verdict on them.
+    def start(self, plan: Plan, progress: Progress | None = None) -> Record:
+        """Computes the first tables, and returns them with the verdict on them."""
+        return self._solve(silence.with_total_loss_silent(plan), News.NONE, progress)
 
-        With `afresh`, the routers repair nothing.
-        """
+    def change(self, old: Plan, new: Plan, cause: Change | Topology) -> Record:
+        """Does the same for the plan that a change leads to. `old` is that of the last record."""
+        diff = Diff.of(old, silence.with_total_loss_silent(new), cause)
+        if not diff.needs_epoch(cause) and diff.new.unheard == old.unheard:
+            return self._judge(diff.new)
+        if diff.is_too_much_to_repair(cause):
+            self._solutions = {}
+        self._rewire(diff)
+        if diff.is_planned and old.router_of.keys() & diff.agents_affected:
+            return self._solve(diff.new, News.PLANNED_CHANGE)
+        is_news = diff.reconfigured or diff.new.unheard != old.unheard
+        return self._solve(diff.new, News.CHANGE if is_news else News.NONE)
+
+    def _solve(self, plan: Plan, news: News, progress: Progress | None = None) -> Record:
         self._epoch += 1
         logger.info("epoch %d begins, on %d routers", self._epoch, plan.n)
         with garbage_collection_paused():
             started = time.monotonic()
-            if afresh:
-                self._solutions = {}
-            elif self._plan:
-                self._rewire(Diff(self._plan, plan))
-            self._plan = plan
-            self._snapshots = list(self._compute(plan, progress))
+            self._snapshots = list(self._compute(plan, news, progress))
             seconds = time.monotonic() - started
             if progress:
                 progress("verifying")
-            record = self.judge(plan)
+            record = self._judge(plan)
         record.seconds["converge"] = seconds
         return record
 
-    def judge(self, plan: Plan) -> Record:
+    def _judge(self, plan: Plan) -> Record:
         """Judges the last epoch's tables by a plan that looks the same to every agent."""
         started = time.monotonic()
         routes = (self._solutions[agent].routes for agent in plan.agent_ids)
@@ -67,7 +80,9 @@ class Simulation:
         gateways = Gateways(plan, OnDemand(plan.n, lambda router: Reach.of(by_id[router])))
         tables = Tables(plan, by_id, list(map(gateways.table, plan.hosts)))
         found = problems(plan, dict(enumerate(by_id)), self._reference.labels(plan))
+        found = chain(found, silence.problems(plan, gateways))
         record = totals.assemble("simulator", tables, self._settings, self._snapshots, found)
+        record.warnings = silence.warnings(plan)
         record.seconds = {"build": 0.0, "converge": 0.0, "verify": time.monotonic() - started}
         logger.info("epoch %d: %s", self._epoch, totals.verdict_in_words(record))
         return record
@@ -83,12 +98,12 @@ class Simulation:
                 if rewiring := agent_config(new, router, self._settings).rewiring_from(before):
                     solutions[id] = solutions[id].rewired(rewiring)
 
-    def _compute(self, plan: Plan, progress: Progress | None) -> Iterator[Snapshot]:
+    def _compute(self, plan: Plan, news: News, progress: Progress | None) -> Iterator[Snapshot]:
         parameters, epoch, n = self._parameters, self._epoch, plan.protocol_n
         last = list(map(self._solutions.get, plan.agent_ids))
         mends = mend(plan, [x.vector for x in last if x and x.vector], parameters.words)
         programs = (
-            route(id, n, plan.agent_ports(v), plan.announced(v), parameters, epoch, last[v])
+            route(id, n, plan.agent_ports(v), _prefixes(plan, v), parameters, epoch, last[v], news)
             for v, id in enumerate(plan.agent_ids)
         )
         runners = run_programs(plan, programs, parameters.words, self._settings.trace, progress)
@@ -100,3 +115,8 @@ class Simulation:
             snapshot = Snapshot.of(runner.account, runner.result, largest)
             snapshot.mend = mends[node]
             yield snapshot
+
+
+def _prefixes(plan: Plan, router: int) -> OwnPrefixes:
+    costs = {x: None if y is None else scaled(y) for x, y in plan.announced(router).items()}
+    return OwnPrefixes(costs, plan.abandoned(router))

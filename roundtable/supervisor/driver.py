@@ -42,7 +42,7 @@ class Driver:
         self.workers, self._judge = workers, Judge(workers, settings)
         self.plan_after = partial(plan_after, lab_words=settings.words, is_adopted=is_adopted)
         settling = _ADOPTED_SETTLING_SECONDS if is_adopted else 0.0
-        self.state = Reconciler(plan, self.plan_after, settling, started)
+        self.state = Reconciler(plan, self.plan_after, settling, started, settings.dead_interval)
         """Other threads may read its plan, its events and its verdict, which are never altered."""
         self._events: SimpleQueue[ev.Event] = SimpleQueue()
         self._replies: dict[ev.Request, Future[Any]] = {}
@@ -56,11 +56,11 @@ class Driver:
     def post(self, event: ev.Event) -> None:
         self._events.put(event)
 
-    def ask(self, request: ev.Request) -> Any:
+    def ask(self, request: ev.Request, timeout: float | None = None) -> Any:
         """Waits for the reply to a request. If that is an exception, it is raised."""
         reply = self._replies[request] = Future()
         self.post(request)
-        return reply.result()
+        return reply.result(timeout)
 
     def _run(self) -> NoReturn:
         try:
@@ -106,7 +106,7 @@ class Driver:
         workers, judge = self.workers, self._judge
         match job:
             case ev.Make(diff, revision):
-                return ev.Made(job, *network.make(workers, diff, revision))
+                return ev.Made(job, *network.make(workers, diff, revision, job.whole))
             case ev.Look(plan, moves_hosts):
                 return ev.Looked(job, network.look(workers, plan, moves_hosts))
             case ev.JudgeRouters(plan, revision):
@@ -120,8 +120,8 @@ class Driver:
                 return ev.EpochEnded(job, workers.ask(0, AwaitEpoch(other_than)))
             case ev.WatchCables(machine):
                 workers.ask(machine, work.NextLinkEvents())
-            case ev.Complete(diff):
-                workers.ask_all(work.Commit(diff))
+            case ev.Complete(diff, revision):
+                network.complete(workers, diff, revision)
             case ev.StartPrograms(plan, nodes):
                 network.start_programs(workers, plan, nodes)
             case ev.Announce(revision):

@@ -29,7 +29,9 @@ class Verdict(NamedTuple):
     samples: Sequence[RouterSample]
     """By router, where its probes are to go."""
     reaches: Sequence[Reach]
-    """By router, what the hosts' routes are chosen by. It is empty if there are no hosts."""
+    """By router, what the hosts' routes are chosen by."""
+    may_pass: bool = False
+    """Whether probes and agents disagree on a link's silence. Agents take a while to tell."""
 
 
 class Status(NamedTuple):
@@ -45,6 +47,8 @@ class Status(NamedTuple):
     """The nodes whose programs have yet to be started, or to open their ports."""
     are_programs_due: bool
     """Whether those are being started. Otherwise they wait for a verdict."""
+    verdict_age: float | None
+    """The seconds since the latest verdict was reached."""
 
 
 # Requests. Each is a distinct object, by which its reply finds the thread that waits for it.
@@ -120,14 +124,18 @@ class Make:
     revision: int
     request: ChangeRequest | PlayRequest
     begun_at: float
+    whole: Diff
+    """The whole change. `diff` stops short of that if some cables are first to be drained."""
 
 
 @dataclass(eq=False)
 class Complete:
-    """Commits again a change that failed half-way."""
+    """Commits the rest of a change that failed half-way, or whose cables have been drained."""
 
     lane: ClassVar = Lane.MACHINES
     diff: Diff
+    revision: int | None = None
+    """If it is set, the controller is to hold the rounds for this revision."""
 
 
 @dataclass(eq=False)
@@ -265,8 +273,14 @@ class EpochSeen(NamedTuple):
     epoch: int
 
 
+class Tampered(NamedTuple):
+    """A query has found that someone has changed a route or an address since this verdict."""
+
+    verdict: Verdict
+
+
 class TimerRanOut(NamedTuple):
     """The reconciler's deadline has passed."""
 
 
-Event: TypeAlias = Request | Outcome | EpochSeen | TimerRanOut
+Event: TypeAlias = Request | Outcome | EpochSeen | Tampered | TimerRanOut

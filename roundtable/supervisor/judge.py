@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, count
 from weakref import WeakValueDictionary
 
+from msgspec.structs import replace
+
 from roundtable.common.errors import LabError
 from roundtable.messages import controller
 from roundtable.messages import worker as work
@@ -22,6 +24,7 @@ from roundtable.results.totals import MAX_PROBLEMS, first_problems
 from roundtable.supervisor.events import Verdict
 from roundtable.supervisor.prober import Prober
 from roundtable.supervisor.workers import Workers
+from roundtable.verification import silence
 from roundtable.verification.explanation import explain
 from router_agent.wire.settings import Settings
 
@@ -39,10 +42,12 @@ class Judge:
     def routers(self, plan: Plan, revision: controller.Resume) -> Verdict:
         workers, number = self._workers, next(self._numbers)
         try:
-            (epoch, end, record, _), audits = self._judge_and_audit(plan, revision, number)
+            (epoch, end, record, _, unheard), audits = self._judge_and_audit(plan, revision, number)
         except LabError:
             workers.require_all()  # An agent is silent when its whole machine is.
             raise
+
+        plan = plan.with_unheard(unheard)
 
         def fetch(routers: list[int]) -> dict[int, PackedTable]:
             return workers.ask(plan.nodes[routers[0]].machine, GetTables(number, routers))
@@ -55,7 +60,8 @@ class Judge:
         record.routes, record.problems = Tables(plan, tables, kept_as=number), problems + refusals
         by_router = list(enumerate(audits[node.machine] for node in plan.nodes[: plan.n]))
         samples = [audit.samples[router] for router, audit in by_router]
-        reaches = [audit.reaches[router] for router, audit in by_router if plan.hosts]
+        reaches = [audit.reaches[router] for router, audit in by_router]
+        record.problems += silence.problems(plan, Gateways(plan, reaches))
         return Verdict(record, epoch, end - workers.clock_offset, samples, reaches)
 
     def _judge_and_audit(
@@ -63,13 +69,14 @@ class Judge:
     ) -> tuple[controller.Judgement, list[work.RouterFindings]]:
         """Each keeps one core busy, so the two are done at the same time."""
         workers, audit = self._workers, work.AuditRouters(plan, number, list(self._in_use))
-        collection = workers.ask(0, controller.Collect(revision, plan))
+        collection = workers.ask(0, controller.Collect(revision, plan, self._settings))
         with ThreadPoolExecutor(1) as pool:
             auditing = pool.submit(workers.ask_all, audit)
             judgement = workers.ask(0, controller.Judge(revision, plan, self._settings, collection))
         # If the agents have since been asked again, their read-backs may be of another epoch.
-        is_of_a_piece = judgement.collection == collection
-        return judgement, auditing.result() if is_of_a_piece else workers.ask_all(audit)
+        if (judgement.collection, judgement.unheard) == (collection, plan.unheard):
+            return judgement, auditing.result()
+        return judgement, workers.ask_all(replace(audit, plan=plan.with_unheard(judgement.unheard)))
 
     def hosts(self, verdict: Verdict) -> Verdict:
         record, plan = verdict.record, verdict.record.routes.plan
@@ -85,10 +92,13 @@ class Judge:
     ) -> Verdict:
         """Once it is not needed, it stops, and the verdict means nothing."""
         record, plan = verdict.record, verdict.record.routes.plan
-        if record.verified:
-            prober = Prober(record.routes, self._workers, is_needed)
+        prober = Prober(record.routes, self._workers, is_needed)
+        if recovered := prober.answering_after_all():
+            record.problems[:0], verdict = recovered, verdict._replace(may_pass=True)
+        elif record.verified:
             gateways, seed = Gateways(plan, verdict.reaches), self._settings.seed
-            record.probes, record.problems = prober.probe(verdict.samples, gateways, seed)
+            record.probes, record.problems, may_pass = prober.probe(verdict.samples, gateways, seed)
+            verdict = verdict._replace(may_pass=may_pass)
         if finds_additions:
             record.problems += self._workers.ask(0, work.FindAdditions(plan))
         return verdict

@@ -12,15 +12,14 @@ from roundtable.plan.model import Plan
 from roundtable.supervisor.workers import Workers
 
 
-def make(workers: Workers, diff: Diff, revision: int) -> tuple[float | None, Exception | None]:
-    """Takes the machines from one plan to another. It returns the rest of the outcome `Made`.
+def make(
+    workers: Workers, diff: Diff, revision: int, whole: Diff
+) -> tuple[float | None, Exception | None]:
+    """Does the job `Make`, and returns the rest of the outcome `Made`.
 
     It raises an exception only if it has left everything as it was.
     """
-    routed_at = None
-    with suppress(LabError):  # No change waits for a controller that is stopped or restarting.
-        if finished_at := workers.ask(0, Hold(revision)):
-            routed_at = finished_at - workers.clock_offset
+    routed_at = _hold(workers, revision)
     if diff.needs_preparing:
         try:
             workers.ask_all(work.Prepare(diff))
@@ -28,10 +27,29 @@ def make(workers: Workers, diff: Diff, revision: int) -> tuple[float | None, Exc
             workers.ask_all(work.Discard(diff))
             raise
     try:
+        if diff.new.drained and whole.nodes_removed:
+            names = whole.old.topology.all_names
+            workers.ask_all(work.EndPrograms([names[node] for node in whole.nodes_removed]))
         workers.ask_all(work.Commit(diff))
+        if diff.new.drained and diff.new.hosts:  # A drained gateway is about to lose its routes.
+            workers.ask_all(work.FollowCables(diff.new))
     except Exception as error:  # From here, the way back would be no safer than the way ahead.
         return routed_at, error
     return routed_at, None
+
+
+def complete(workers: Workers, diff: Diff, revision: int | None) -> None:
+    if revision is not None:
+        _hold(workers, revision)
+    workers.ask_all(work.Commit(diff))
+
+
+def _hold(workers: Workers, revision: int) -> float | None:
+    """Returns when the agents finished the routes for the revision before, if they did."""
+    with suppress(LabError):  # No change waits for a controller that is stopped or restarting.
+        if finished_at := workers.ask(0, Hold(revision)):
+            return finished_at - workers.clock_offset
+    return None
 
 
 def look(workers: Workers, plan: Plan, moves_hosts: bool) -> Plan:

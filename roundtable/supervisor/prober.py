@@ -1,10 +1,12 @@
 """Probes the data plane, to show that the routes carry traffic and that every link passes it."""
 
+import math
 import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from ipaddress import ip_address
 from itertools import islice
+from typing import NamedTuple
 
 from roundtable.common.errors import LabError
 from roundtable.common.text import quoted
@@ -17,7 +19,7 @@ from roundtable.messages.worker import (
     Queues,
     SendProbes,
 )
-from roundtable.plan.model import End, Plan
+from roundtable.plan.model import Plan
 from roundtable.results.gateways import Gateways
 from roundtable.results.lookup import next_hops
 from roundtable.results.record import Probes
@@ -31,6 +33,18 @@ _GIVE_UP = 2.5
 _GIVE_UP_WHILE_QUEUED = 30
 """The same limit while packets are queued on the way. Some of a user's qdiscs ignore priority."""
 _MOST_LOOKED_INTO = 50
+_BY_CHANCE = 1e-6
+"""Planned loss excuses a probe only if it could lose all tries with at least this chance."""
+_TRIES_OF_SILENT = 3
+
+
+class Findings(NamedTuple):
+    """What probing has found."""
+
+    probes: Probes | None
+    problems: list[str]
+    may_pass: bool
+    """Whether they are only of links on which the agents may soon change their minds."""
 
 
 class Prober:
@@ -43,34 +57,40 @@ class Prober:
         self._tables, self._plan = tables, tables.plan
         self._workers, self._is_needed = workers, is_needed
 
-    def probe(
+    def probe(self, samples: Sequence[RouterSample], gateways: Gateways, seed: int) -> Findings:
+        """Probes every adjacency, and then pairs of nodes."""
+        # A probe takes only one of the equal-cost paths, so each adjacency gets a probe of its own.
+        if problems := self._dead_adjacencies():
+            return Findings(None, problems, may_pass=True)
+        return Findings(*self._probe_pairs(samples, gateways, seed), may_pass=False)
+
+    def _probe_pairs(
         self, samples: Sequence[RouterSample], gateways: Gateways, seed: int
     ) -> tuple[Probes, list[str]]:
-        """Probes pairs of nodes, and every adjacency. Returns the count and the problems."""
         tables, plan = self._tables, self._plan
         addresses = [plan.first_live_addresses(router) for router in range(plan.n)]
+        leads = gateways.connects
         between_routers = [
-            Probe(source, target, address, PROBE_PORT)
+            Probe(source, target, address, PROBE_PORT, is_answered=leads(target, source))
             for source, sample in enumerate(samples)
             for target in sample.targets
             for address in addresses[target]
             if any((":" in own) == (":" in address) for own in addresses[source])
         ]
         chosen = host_probes(plan, gateways, seed) if plan.hosts else ()
-        with_hosts = [Probe(*each, PROBE_PORT) for each in chosen]
+        with_hosts = [Probe(a, b, to, PROBE_PORT, is_answered=back) for a, b, to, back in chosen]
         longest = max(sample.longest for sample in samples)
 
         def on_the_way(late: Probe) -> Iterable[int]:
-            if _is_lossy(tables, late):
-                return ()
             return late.source, *(hop.neighbour for hop in _hops(tables, late))
 
-        delay = _most_delay(plan, longest + 1)
-        lost = self._send([*between_routers, *with_hosts], delay, on_the_way)
-        unexplained = (each for each in lost if not _is_lossy(tables, each))
+        delay = 2 * _most_delay(plan, longest + 1)
+        lost, tries = self._send([*between_routers, *with_hosts], delay, on_the_way)
+        unexplained = (x for x in lost if not _is_excused(plan, _hops(tables, x), tries))
         problems = [
-            f"{plan.name(source)} to {plan.name(target)}: a probe to {address} never arrived"
-            for source, target, address, *_ in islice(unexplained, _MOST_PROBLEMS)
+            f"{plan.name(each.source)} to {plan.name(each.target)}: a probe to {each.address} "
+            + ("arrived, but its answer never did" if lost[each] else "never arrived")
+            for each in islice(unexplained, _MOST_PROBLEMS)
         ]
         lost_pairs = {(each.source, each.target) for each in lost}
         lost_with_hosts = sum(max(pair) >= plan.n for pair in lost_pairs)
@@ -82,41 +102,57 @@ class Prober:
             host_pairs=len({(each.source, each.target) for each in with_hosts}),
             host_pairs_lost=lost_with_hosts,
         )
-        # A probe takes only one of the equal-cost paths, so each adjacency gets a probe of its own.
-        return count, [*self._dead_adjacencies(), *problems]
+        return count, problems
 
     def _dead_adjacencies(self) -> list[str]:
-        """Probes each live adjacency by itself, and names those that pass nothing.
+        """Probes from each router to each of its live peers, and names what passes nothing.
 
         Priority can take a probe past a qdisc that drops all else, such as a `TCLink` with a rate
-        and 100% loss. So where a queue is empty, the probe goes as ordinary traffic.
+        and 100% loss. So where a queue is empty, a probe to a router goes as ordinary traffic.
         """
         plan, queues = self._plan, self._queues(range(self._plan.n))
-        ends: dict[Probe, End] = {}
+        hops: dict[Probe, Hop] = {}
         for router in range(plan.n):
-            for end in plan.ends[router]:
-                if plan.is_live(end) and not _has_loss(plan, end):
-                    port = 0 if end.interface.name in queues[router].idle else PROBE_PORT
-                    ends[Probe(router, end.neighbour, end.far_interface.ipv4, port, True)] = end
-        delay = _most_delay(plan, hops=1)
-        lost = self._send(list(ends), delay, lambda late: [late.source] if late.port else [])
+            for near, peer, far in plan.peers(router):
+                if plan.dead.isdisjoint((near.cable, far.cable)):
+                    is_host = peer in plan.hosts  # It sends no probe of its own, so it answers.
+                    port = 0 if near.name in queues[router].idle and not is_host else PROBE_PORT
+                    hops[Probe(router, peer, far.ipv4, port, True, is_host)] = Hop(near, peer, far)
+        delay = 2 * _most_delay(plan, hops=1)
+        lost, tries = self._send(list(hops), delay, lambda late: [late.source] if late.port else [])
         problems, queues = {}, self._queues(each.source for each in lost)
-        for each in lost:
+        for each in (each for each in lost if not _is_excused(plan, [hops[each]] * 2, tries)):
             # A queue that has filled meanwhile explains the loss of an ordinary probe.
-            if each.port or ends[each].interface.name in queues[each.source].idle:
-                a, b = sorted((each.source, each.target))
-                lan = plan.topology.cables[ends[each].interface.cable].target
-                what = f"LAN {quoted(lan)}" if ends[each].is_on_lan else "the link"
-                between = f"between {plan.name(a)} and {plan.name(b)}"
-                problems[a, b] = f"{what} {between} has carrier but passes nothing"
-        return [problem for _, problem in sorted(problems.items())]
+            if each.port or hops[each].interface.name in queues[each.source].idle:
+                where = _between(plan, each.source, hops[each])
+                problems[where] = f"{where} has carrier but passes nothing"
+        return list(problems.values())
+
+    def answering_after_all(self) -> list[str]:
+        """Names the adjacencies that agents take for silent, although probes cross them."""
+        plan = self._plan
+        hops = {
+            Probe(router, peer, far.ipv4, PROBE_PORT, True, True): Hop(near, peer, far)
+            for router in range(plan.n if plan.unheard else 0)
+            for near, peer, far in plan.peers(router)
+            if not plan.hears(router, far.cable) and plan.down.isdisjoint((near.cable, far.cable))
+        }
+        delay = 2 * _most_delay(plan, hops=1)
+        lost, _ = self._send(list(hops), delay, lambda _: (), _TRIES_OF_SILENT)
+        places = dict.fromkeys(_between(plan, x.source, hops[x]) for x in hops if x not in lost)
+        return [f"{where} passes probes, but not the ARP that tests it" for where in places]
 
     def _send(
-        self, probes: list[Probe], delay: float, may_queue_at: Callable[[Probe], Iterable[int]]
-    ) -> list[Probe]:
-        """Sends each probe until it arrives, and returns those that never do.
+        self,
+        probes: list[Probe],
+        delay: float,
+        may_queue_at: Callable[[Probe], Iterable[int]],
+        most_tries: float = math.inf,
+    ) -> tuple[dict[Probe, bool], int]:
+        """Sends each probe until it gets through. Returns those that never do, and their tries.
 
-        `delay` is the most that the links add on the way.
+        Each comes with whether only its answer was lost. `delay` is the most that the links add on
+        the way there and back.
         """
 
         def is_hopeless(silence: float) -> bool:
@@ -127,22 +163,25 @@ class Prober:
             return silence > _GIVE_UP_WHILE_QUEUED or not any(x.is_busy for x in queues.values())
 
         if not probes:
-            return []
-        workers, names = self._workers, self._plan.topology.all_names
+            return {}, 0
+        workers, names, tries = self._workers, self._plan.topology.all_names, 0
+        ports: dict[int, int] = {}
         try:
             ports = gather(workers, ExpectProbes(names, probes, secrets.randbits(63)))
             last_arrival = last_sent = time.monotonic()
-            while ports and not is_hopeless(last_sent - last_arrival - delay):
+            while (
+                ports and tries < most_tries and not is_hopeless(last_sent - last_arrival - delay)
+            ):
                 if not self._is_needed():
-                    return []
-                last_sent = time.monotonic()
+                    return {}, tries
+                last_sent, tries = time.monotonic(), tries + 1
                 for arrived in workers.ask_all(SendProbes(ports, 0.01 + delay)):
                     for number in arrived:
                         del ports[number]
                         last_arrival = time.monotonic()
         finally:
-            workers.ask_all(EndProbes())
-        return [probes[number] for number in sorted(ports)]
+            half_way = set[int]().union(*workers.ask_all(EndProbes(list(ports))))
+        return {probes[number]: number in half_way for number in sorted(ports)}, tries
 
     def _queues(self, nodes: Iterable[int]) -> dict[int, Queues]:
         topology = self._plan.topology
@@ -151,6 +190,13 @@ class Prober:
         if len(found) < len(names):
             raise LabError("a node was removed while it was being probed")
         return {topology.id_of(name): queues for name, queues in found.items()}
+
+
+def _between(plan: Plan, node: int, hop: Hop) -> str:
+    cable, (a, b) = hop.interface.cable, sorted((node, hop.neighbour))
+    is_link = cable == hop.far_interface.cable
+    what = "the link" if is_link else f"LAN {quoted(plan.topology.cables[cable].target)}"
+    return f"{what} between {plan.name(a)} and {plan.name(b)}"
 
 
 def _most_delay(plan: Plan, hops: int) -> float:
@@ -163,20 +209,27 @@ def _most_delay(plan: Plan, hops: int) -> float:
 
 
 def _hops(tables: Tables, probe: Probe) -> Iterator[Hop]:
-    """Yields every hop that a probe may take."""
-    stack, seen, address = [probe.source], {probe.source, probe.target}, ip_address(probe.address)
-    while stack:
-        for hop in next_hops(tables, stack.pop(), probe.target, address):
-            yield hop
-            if hop.neighbour not in seen:
-                seen.add(hop.neighbour)
-                stack.append(hop.neighbour)
+    """Yields every hop that a probe may take, and every one that its answer may."""
+    ways = [(probe.source, probe.target, probe.address)]
+    for own in tables.plan.live_addresses(probe.source) if probe.is_answered else ():
+        if (":" in own.address) == (":" in probe.address):
+            ways.append((probe.target, probe.source, own.address))
+    for source, target, address in ways[: 2 if probe.source < tables.plan.n else None]:
+        stack, seen = [source], {source, target}
+        while stack:
+            for hop in next_hops(tables, stack.pop(), target, ip_address(address)):
+                yield hop
+                if hop.neighbour not in seen:
+                    seen.add(hop.neighbour)
+                    stack.append(hop.neighbour)
 
 
-def _is_lossy(tables: Tables, probe: Probe) -> bool:
-    """Whether the topology itself asks for loss on the way."""
-    return any(_has_loss(tables.plan, hop) for hop in _hops(tables, probe))
+def _is_excused(plan: Plan, hops: Iterable[Hop], tries: int) -> bool:
+    """Whether the loss that the topology asks for on these hops could have taken every try.
 
-
-def _has_loss(plan: Plan, hop: Hop | End) -> bool:
-    return any(plan.topology.cables[x.cable].loss for x in (hop.interface, hop.far_interface))
+    A cable that loses everything is not lossy but silent, and excuses nothing.
+    """
+    cables = (x for hop in hops for x in {hop.interface.cable, hop.far_interface.cable})
+    losses = (plan.topology.cables[cable].loss or 0 for cable in cables)
+    gets_through: float = math.prod(1 - loss for loss in losses if loss < 1)
+    return (1 - gets_through) ** tries > _BY_CHANCE

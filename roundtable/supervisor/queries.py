@@ -17,6 +17,7 @@ from roundtable.messages.controller import GetEpoch
 from roundtable.messages.small_requests import CableState, LabState
 from roundtable.plan.configuration import agent_config
 from roundtable.plan.model import AgentMode, End, Plan
+from roundtable.plan.parallel_links import interface_if_parallel
 from roundtable.plan.placement import lowered_mtus
 from roundtable.results import lookup
 from roundtable.results.gateways import Gateways
@@ -25,17 +26,22 @@ from roundtable.results.tables import HostTable, Reach, RoutingTable, Tables
 from roundtable.supervisor import events as ev
 from roundtable.supervisor.driver import Driver
 from roundtable.supervisor.workers import gather
+from roundtable.verification import silence
 from roundtable.verification.audit import audit, ifindexes_of
 from roundtable.verification.hosts import audit_host
 from router_agent.protocol.labels import INFINITY
 from router_agent.protocol.next_hops import bits
-from router_agent.protocol.routing import Routes
+from router_agent.protocol.routes import Routes
 from router_agent.wire.routes import KernelRoute
+
+_MOMENT = 1.0
 
 
 def state(lab: Driver) -> LabState:
     trouble = _ask_for_epoch(lab)
     status: ev.Status = lab.ask(ev.StatusRequest())
+    if not trouble and status.state != "converging" and _notice_tampering(lab):
+        status = lab.ask(ev.StatusRequest())
     plan, topology = status.plan, status.plan.topology
     shares = Counter(node.machine for node in plan.nodes)
     down_links = (topology.cables[link] for link in sorted(plan.down_links))
@@ -55,13 +61,30 @@ def state(lab: Driver) -> LabState:
         warnings=[*owed, *warnings(lab)],
         machines={machine.name: shares[index] for index, machine in enumerate(plan.machines)},
         verdicts=status.verdicts,
+        down_interfaces=[interface_if_parallel(plan, link) for link in sorted(plan.down_links)],
+        silent_links=plan.ends_of(plan.silent),
+        verdict_age=status.verdict_age,
     )
+
+
+def _notice_tampering(lab: Driver) -> bool:
+    """Has the lab judged again if it has been changed by hand, and gives that a moment."""
+    verdict = _latest(lab)
+    number = verdict.record.routes.kept_as
+    assert number is not None
+    with suppress(RoundtableError, TimeoutError):
+        if not any(lab.workers.ask_all(work.FindTampering(number))):
+            return False
+        lab.post(ev.Tampered(verdict))
+        lab.ask(ev.CatchUpRequest(is_patient=False), _MOMENT)
+    return True
 
 
 def warnings(lab: Driver) -> list[str]:
     """Returns what the machines could not do as planned, and the programs that have failed."""
-    found = [*lowered_mtus(lab.state.plan), *crowded_lans(lab.state.plan)]
-    if lab.state.plan.agent_mode is AgentMode.SHARED_FOR_ROOM:
+    plan = lab.state.plan
+    found = [*silence.warnings(plan), *lowered_mtus(plan), *crowded_lans(plan)]
+    if plan.agent_mode is AgentMode.SHARED_FOR_ROOM:
         found.append("the agents share processes, because separate ones would not fit in memory")
     with suppress(LabError):
         found += (each for answer in lab.workers.ask_all(work.GetWarnings()) for each in answer)
@@ -75,11 +98,11 @@ def cables(lab: Driver) -> list[CableState]:
         counted = by_node.get(name, {})
         for interface in plan.nodes[node].interfaces:
             if (cable := topology.cables[interface.cable]).source == name:
-                is_up, counts = (
-                    interface.cable not in plan.dead,
-                    counted.get(interface.name, (0, 0)),
+                is_up, is_silent = interface.cable not in plan.down, interface.cable in plan.silent
+                counts = counted.get(interface.name, (0, 0))
+                states[interface.cable] = CableState(
+                    name, cable.target, interface.name, is_up, *counts, is_silent
                 )
-                states[interface.cable] = CableState(name, cable.target, is_up, *counts)
     return [states[cable] for cable in sorted(states)]
 
 
@@ -187,4 +210,5 @@ def _computed(judged: Tables, plan: Plan, router: int) -> Routes:
         [INFINITY if x is None else routes.labels[x] for x in targets],
         [0 if x is None else sum(ports[port] for port in bits(routes.ports[x])) for x in targets],
         {prefix: targets.index(x) for prefix, x in routes.owners.items() if x in targets},
+        {prefix: sum(ports[port] for port in bits(mask)) for prefix, mask in routes.splits.items()},
     )

@@ -7,6 +7,11 @@ whichever jobs can pay some of it. A job that fails leaves its debt standing, so
 A verdict takes four jobs. It is begun again if the network changes before the last has ended.
 
     JudgeRouters ──► JudgeHosts ──► Probe ──► Look, to see that no cable has changed meanwhile
+
+A change that drains cables is made in two parts. The first two of those jobs move the traffic away,
+and the change is then completed, and judged.
+
+    Make ──► JudgeRouters ──► JudgeHosts ──► Complete ──► a verdict
 """
 
 import logging
@@ -19,13 +24,15 @@ from roundtable.common.errors import LabError, RoundtableError
 from roundtable.messages.controller import Resume
 from roundtable.messages.large_requests import ChangeOutcome, Started
 from roundtable.plan.diff import Diff
+from roundtable.plan.draining import while_draining
 from roundtable.plan.model import Plan
-from roundtable.results.totals import verdict_in_words
+from roundtable.plan.parallel_links import cables_named
+from roundtable.results.totals import take_computation, verdict_in_words
 from roundtable.supervisor import events as ev
 from roundtable.supervisor.events import Job, Lane, Reply, Request, Verdict
 from roundtable.topology.changes import Change, SetLink, SetNode, describe_change
-from roundtable.topology.editing import cables_between
 from roundtable.topology.model import Topology
+from router_agent.session import timing
 
 logger = logging.getLogger(__name__)
 
@@ -54,6 +61,18 @@ class _Attempt:
     """The highest that has been heard of meanwhile."""
     has_seen_flap: bool = False
     may_have_missed_news: bool = False
+    last_try_at: float = 0.0
+
+
+@dataclass
+class _Draining:
+    """A change that has been made as far as it can be while traffic leaves some cables."""
+
+    rest: Diff
+    request: ev.ChangeRequest | None
+    moved: Verdict | None = None
+    """The verdict on the routes that avoid those cables, if it has come to one."""
+    is_over: bool = False
 
 
 class Reconciler:
@@ -61,10 +80,19 @@ class Reconciler:
 
     Its driver calls `handle` for each event, one at a time, and carries out the work that it
     returns. `settling` is the seconds for which wrong routes may be only the kernels catching up
-    with a change.
+    with a change. `dead_interval` is the agents'.
     """
 
-    def __init__(self, plan: Plan, plan_after: PlanAfter, settling: float, now: float) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        plan_after: PlanAfter,
+        settling: float,
+        now: float,
+        dead_interval: float | None = None,
+    ) -> None:
+        self._noticing = (dead_interval or 0) + timing.HELLO
+        """The most seconds that agents take to see that a link has fallen silent, or is back."""
         self._plan_after, self._settling, self._now = plan_after, settling, now
 
         # What is wanted, and how much of it has been built.
@@ -74,11 +102,15 @@ class Reconciler:
         self._revision = Resume(0, plan.n, tuple(range(plan.n)), None)
         self._half_left: list[Plan] = []
         """The plans that changes have left only in part, because a commit failed."""
+        self._draining: _Draining | None = None
         self._owed_programs = _with_programs(plan, range(len(plan.nodes)))
 
         # What is known.
         self.verdict: Verdict | None = None
         self._verdicts = self._epoch = 0
+        self._judged_at: float | None = None
+        self._computed: Verdict | None = None
+        """The epoch that moved the traffic, until the rest of its change has been judged."""
         self._is_stale = True
         """Whether something has happened that the verdict does not take account of."""
         self._failure: Exception | None = None
@@ -120,7 +152,8 @@ class Reconciler:
             problems = self.verdict.record.problems
             state = "failed" if problems else "verified"
         programs = self._owed_programs, self._are_programs_due
-        return ev.Status(state, problems, self.plan, self._verdicts, *programs)
+        age = None if self._judged_at is None else self._now - self._judged_at
+        return ev.Status(state, problems, self.plan, self._verdicts, *programs, age)
 
     def is_needed(self, job: Job) -> bool:
         """Whether a job of a verdict still serves one. Any thread may ask."""
@@ -134,6 +167,8 @@ class Reconciler:
             self._take_outcome(event)
         elif isinstance(event, ev.EpochSeen):
             self._note_epoch(event.epoch)
+        elif isinstance(event, ev.Tampered):
+            self._is_stale |= event.verdict is self.verdict
         elif isinstance(event, Request):
             self._take_request(event)
         self._decide()
@@ -172,9 +207,10 @@ class Reconciler:
                 self._note_flap()
             case ev.Done(ev.Announce() as job) if self._standing[job.lane] is job:
                 del self._standing[job.lane]
-            case ev.Done(ev.Complete(diff)):
+            case ev.Done(ev.Complete(diff, revision)):
                 del self._half_left[0]
-                self._revise(diff.agents_affected)
+                is_seen = revision is None or diff.is_seen_by_agents
+                self._revise(diff.agents_affected if is_seen else None)
                 self._failure = self._failure if self._half_left else None
             case ev.Done(ev.StartPrograms(_, nodes)):
                 self._owed_programs = [name for name in self._owed_programs if name not in nodes]
@@ -193,18 +229,22 @@ class Reconciler:
         still_there = filter(diff.new.topology.has_node, self._owed_programs)
         self._owed_programs = [*still_there, *_with_programs(diff.new, diff.nodes_added)]
         first = diff.agents_affected if diff.needs_epoch(change) else None
-        self._revise(first, afresh=diff.is_too_much_to_repair(change))
+        self._revise(first, afresh=job.whole.is_too_much_to_repair(change))
+        if diff is not job.whole:
+            waiting = request if isinstance(request, ev.ChangeRequest) else None
+            self._draining = _Draining(Diff(diff.new, job.whole.new), waiting)
         if error:
-            self._half_left.append(diff.old)
+            self._half_left += (diff.old, diff.new) if self._draining else (diff.old,)
+            self.plan, self._draining = job.whole.new, None
             self._for_next_attempt.append(request)
             self._note_failure(ev.Complete(diff), error)
         elif isinstance(request, ev.PlayRequest):
             self._reply([request], Started(self._now, before))
-        else:
+        elif not self._draining:
             self._for_next_attempt.append(request)
 
     def _note_cables(self, job: ev.Look, found: Plan) -> None:
-        attempt = self._attempt
+        attempt, found = self._attempt, found.with_unheard(self.plan.unheard)
         if found != self.plan:
             _log_cables(self.plan, found)
             self.plan, self._cables_changed_at, self._is_stale = found, self._now, True
@@ -243,13 +283,17 @@ class Reconciler:
             case ev.Make():
                 self._revise(None)  # The controller is holding the rounds.
                 self._reply([job.request], error)
-            case ev.Complete():
+            case ev.Complete(_, revision):
+                if revision is not None:
+                    self._revise(None)
                 self._give_up(LabError(f"a change is only partly made: {error}"))
             case ev.Look():
                 self._has_cable_news |= job.moves_hosts
                 self._reply([self._next_change] if self._next_change else [], error)
                 self._next_change = None
                 self._give_up(error)
+            case ev.JudgeRouters() | ev.JudgeHosts() if self._draining:
+                self._draining.is_over = True  # The verdict on the whole change will say why.
             case ev.JudgeRouters() | ev.JudgeHosts() | ev.Probe():
                 self._give_up(error)
             case ev.StartPrograms():
@@ -266,6 +310,10 @@ class Reconciler:
         self._admit()
         if self._is_free(Lane.MACHINES) and not self._is_stale and not self._must_look:
             self._reply(self._catching_up, self._failure or self.verdict)
+        is_cut_short = self._to_play or self._next_change or self._failure
+        draining = self._draining
+        if self._is_free(Lane.MACHINES) and draining and (draining.is_over or is_cut_short):
+            self._end_draining(draining)
         while self._is_free(Lane.MACHINES) and (request := self._change_that_is_due()):
             self._begin_change(request)
             self._admit()
@@ -311,7 +359,10 @@ class Reconciler:
         change = request.change
         try:
             new = self._plan_after(self.plan, change)
-            diff = Diff(_as_if_up(self.plan, change), new)
+            whole = Diff.of(self.plan, new, change)
+            between = None if self._half_left else while_draining(whole)
+            whole = replace(whole, old=_as_if_up(self.plan, change)) if between is None else whole
+            diff = whole if between is None else replace(whole, new=between)
             if self._half_left and diff.nodes_added:
                 # It might get the name or the id of a node that has yet to be taken away.
                 raise LabError(f"no node can be added while {self._failure}")
@@ -320,9 +371,23 @@ class Reconciler:
             return
         what = "a new topology" if isinstance(change, Topology) else describe_change(change)
         logger.info("change: %s", what)
+        self._drop_attempt()
+        self._computed = None
+        self._start(ev.Make(diff, self._revision.revision + 1, request, self._now, whole))
+
+    def _end_draining(self, draining: _Draining) -> None:
+        rest, self._draining, self._computed = draining.rest, None, draining.moved
+        self._drop_attempt()
+        self._stop_resting()
+        self._for_next_attempt += filter(None, [draining.request])
+        self.plan, self._must_look = rest.new.with_unheard(self.plan.unheard), True
+        self._owed_programs = list(filter(rest.new.topology.has_node, self._owed_programs))
+        self._half_left.append(rest.old)
+        self._start(ev.Complete(rest, self._revision.revision + 1))
+
+    def _drop_attempt(self) -> None:
         self._for_next_attempt += self._attempt.requests if self._attempt else []
         self._attempt, self._is_stale = None, True
-        self._start(ev.Make(diff, self._revision.revision + 1, request, self._now))
 
     def _pursue_verdict(self) -> None:
         if not self._attempt and (self._is_stale or self._for_next_attempt):
@@ -335,6 +400,7 @@ class Reconciler:
             self._for_next_attempt = []
             attempt.job = ev.JudgeRouters(self.plan, self._revision)
             attempt.newest_epoch, attempt.has_seen_flap = 0, False
+            attempt.last_try_at = self._now
         if attempt.job and self._is_free(attempt.job.lane):
             if isinstance(attempt.job, ev.Look):
                 attempt.job = self._look()
@@ -344,7 +410,12 @@ class Reconciler:
         attempt.verdict = verdict
         match attempt.job:
             case ev.JudgeRouters():
+                if (unheard := verdict.record.routes.plan.unheard) != self.plan.unheard:
+                    _log_cables(self.plan, found := self.plan.with_unheard(unheard))
+                    self.plan = found
                 attempt.job = ev.JudgeHosts(verdict)
+            case ev.JudgeHosts() if self._draining:
+                self._draining.moved, self._draining.is_over = verdict, True
             case ev.JudgeHosts():
                 requests = (x for x in attempt.requests if isinstance(x, ev.VerifyRequest))
                 attempt.job = ev.Probe(verdict, any(each.finds_additions for each in requests))
@@ -352,22 +423,29 @@ class Reconciler:
                 attempt.job = ev.Look(self.plan, moves_hosts=False)
 
     def _conclude(self, attempt: _Attempt, verdict: Verdict) -> None:
-        """Makes a verdict the lab's, unless it is bad and the kernels may still be settling."""
+        """Makes a verdict the lab's, unless it is bad and kernels or agents may yet catch up."""
         record, now = verdict.record, self._now
         last_change = min(self._cables_changed_at, attempt.begun_at + self._settling)
-        if not record.verified and now < last_change + self._settling:
+        are_agents_behind = (
+            verdict.may_pass and attempt.last_try_at < attempt.begun_at + self._noticing
+        )
+        if not record.verified and (now < last_change + self._settling or are_agents_behind):
             attempt.job = None
             self._rest(Lane.VERDICT, _SETTLING_PAUSE)
             return
         started = attempt.begun_at if self._unjudged_since is None else self._unjudged_since
+        routed_at = (self._computed or verdict).finished_at
+        if self._computed:
+            take_computation(record, self._computed.record)
         record.seconds = {
             "build": 0.0,
-            "converge": max(0.0, verdict.finished_at - started),
-            "verify": now - max(verdict.finished_at, attempt.begun_at),
+            "converge": max(0.0, routed_at - started),
+            "verify": now - (routed_at if self._computed else max(routed_at, attempt.begun_at)),
         }
         logger.info("epoch %d: %s", verdict.epoch, verdict_in_words(record))
         self.verdict, self._verdicts = verdict, self._verdicts + 1
-        self._attempt = self._failure = self._unjudged_since = None
+        self._attempt = self._failure = self._unjudged_since = self._computed = None
+        self._judged_at = now
         self._epoch = max(verdict.epoch, attempt.newest_epoch)
         is_spoilt = attempt.has_seen_flap and not record.verified
         self._is_stale = self._epoch > verdict.epoch or is_spoilt or attempt.may_have_missed_news
@@ -401,7 +479,7 @@ class Reconciler:
     @property
     def _is_anyone_served(self) -> bool:
         """Whether a change would take a verdict away from someone, or a node from its programs."""
-        is_busy = isinstance(self._under_way.get(Lane.MACHINES), ev.Make)
+        is_busy = isinstance(self._under_way.get(Lane.MACHINES), ev.Make) or self._draining
         waiting = self._for_next_attempt or (self._attempt and self._attempt.requests)
         return bool(is_busy or waiting or self._for_programs or Lane.PROGRAMS in self._under_way)
 
@@ -451,8 +529,8 @@ def _with_programs(plan: Plan, nodes: Iterable[int]) -> list[str]:
 def _as_if_up(plan: Plan, change: Change | Topology) -> Plan:
     """Someone may have taken only one end of a link down. The lab must then take both down."""
     match change:
-        case SetLink(a, b, up=False):
-            cables = cables_between(plan.topology, a, b)
+        case SetLink(up=False):
+            cables = cables_named(plan, change)
         case SetNode(node, up=False):
             cables = plan.cables_of(plan.topology.id_of(node))
         case _:
@@ -461,8 +539,9 @@ def _as_if_up(plan: Plan, change: Change | Topology) -> Plan:
 
 
 def _log_cables(old: Plan, found: Plan) -> None:
-    for index in sorted(found.dead ^ old.dead):
-        link, state = found.topology.cables[index], "down" if index in found.dead else "up"
+    for index in sorted(found.down ^ old.down | found.silent ^ old.silent):
+        link = found.topology.cables[index]
+        state = "down" if index in found.down else "silent" if index in found.silent else "up"
         logger.info("found link %s - %s %s", link.source, link.target, state)
     for router, uplink in found.down_uplinks ^ old.down_uplinks:
         name, state = found.name(router), "down" if (router, uplink) in found.down_uplinks else "up"

@@ -4,10 +4,12 @@ import shlex
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from msgspec import UNSET, Struct, UnsetType, structs
+from msgspec import UNSET, Struct, UnsetType
 
-from roundtable.common.text import number
+from roundtable.common.errors import InputError
+from roundtable.common.text import link_name, number
 from roundtable.topology.parts import Link
+from roundtable.topology.quantities import SHAPING
 
 
 class Entry(Struct, frozen=True, tag=True):
@@ -20,6 +22,12 @@ class SetLink(Entry, frozen=True):
     source: str
     target: str
     up: bool
+    drain: bool = False
+    """Whether traffic is moved away before the link goes down."""
+    interface: str | None = None
+
+    def __post_init__(self) -> None:
+        _refuse_draining_up(self)
 
 
 class SetCost(Entry, frozen=True):
@@ -32,6 +40,7 @@ class SetCost(Entry, frozen=True):
     target: str
     cost: Decimal
     reverse_cost: Decimal | None = None
+    interface: str | None = None
 
 
 class SetNode(Entry, frozen=True):
@@ -39,6 +48,16 @@ class SetNode(Entry, frozen=True):
 
     node: str
     up: bool
+    drain: bool = False
+    """Whether traffic is moved away before the node goes down."""
+
+    def __post_init__(self) -> None:
+        _refuse_draining_up(self)
+
+
+def _refuse_draining_up(change: SetLink | SetNode) -> None:
+    if change.up and change.drain:
+        raise InputError("only what goes down can be drained")
 
 
 class AddLink(Entry, frozen=True):
@@ -48,10 +67,11 @@ class AddLink(Entry, frozen=True):
 
 
 class RemoveLink(Entry, frozen=True):
-    """A change that removes every link between two nodes: `{link_remove: [a, b]}`."""
+    """A change that removes the links between two nodes: `{link_remove: [a, b]}`."""
 
     source: str
     target: str
+    interface: str | None = None
 
 
 class Shape(Entry, frozen=True):
@@ -65,12 +85,12 @@ class Shape(Entry, frozen=True):
     bandwidth: int | UnsetType | None = UNSET
     delay: float | UnsetType | None = UNSET
     loss: float | UnsetType | None = UNSET
+    interface: str | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings that change."""
-        _, _, *settings = structs.asdict(self).items()
-        return {key: value for key, value in settings if value is not UNSET}
+        return {key: value for key in SHAPING if (value := getattr(self, key)) is not UNSET}
 
 
 class AddNode(Entry, frozen=True):
@@ -89,6 +109,8 @@ class RemoveNode(Entry, frozen=True):
 Edit = AddLink | RemoveLink | Shape | AddNode | RemoveNode
 """The changes that only a lab which has built its own network can make."""
 Change = SetLink | SetCost | SetNode | Edit
+LinkChange = SetLink | SetCost | RemoveLink | Shape
+"""The changes to every link between two ends, or only to the one on the source's `interface`."""
 
 
 class Event(NamedTuple):
@@ -102,23 +124,31 @@ class Event(NamedTuple):
 def describe_change(change: Change) -> str:
     """Returns a change in a few words."""
     match change:
-        case SetLink(a, b, up):
-            return f"link {a} - {b} {'up' if up else 'down'}"
-        case SetCost(a, b, cost, back):
+        case SetLink():
+            return f"{_link(change)} {_state(change)}"
+        case SetCost(cost=cost, reverse_cost=back):
             both = number(cost) + ("" if back is None else f", and {number(back)} back")
-            return f"link {a} - {b} costs {both}"
-        case SetNode(node, up):
-            return f"node {node} {'up' if up else 'down'}"
+            return f"{_link(change)} costs {both}"
+        case SetNode(node):
+            return f"node {node} {_state(change)}"
         case AddLink(link):
             return f"add link {link.source} - {link.target}"
-        case RemoveLink(a, b):
-            return f"remove link {a} - {b}"
-        case Shape(a, b):
-            return f"set the {' and '.join(change.settings)} of link {a} - {b}"
+        case RemoveLink():
+            return f"remove {_link(change)}"
+        case Shape():
+            return f"set the {' and '.join(change.settings)} of {_link(change)}"
         case AddNode(node, is_host):
             return f"add {'host' if is_host else 'router'} {node}"
         case RemoveNode(node):
             return f"remove node {node}"
+
+
+def _link(change: LinkChange) -> str:
+    return f"link {link_name(change.source, change.target, change.interface)}"
+
+
+def _state(change: SetLink | SetNode) -> str:
+    return "up" if change.up else "down, drained first" if change.drain else "down"
 
 
 class ExpectPath(Entry, frozen=True):

@@ -24,22 +24,26 @@ from roundtable.topology.rules import vetted
 ONE_COST = "a member of a LAN has one cost, which it pays to send; give only that"
 
 
-def edited(topology: Topology, change: Edit | SetCost) -> Topology:
+def edited(
+    topology: Topology, change: Edit | SetCost, only: frozenset[int] = frozenset()
+) -> Topology:
     """Returns the topology after a change. Raises InputError.
 
+    A topology knows no interfaces, so a change is to all cables between its ends, or to `only`.
     One that adds or removes anything drops the checks and events, which were about another network.
     """
     match change:
-        case SetCost():
-            return _with_cost(topology, change)
+        case SetCost(a, b):
+            return _with_cost(topology, only or cables_between(topology, a, b), change)
         case Shape(a, b):
             if not change.settings:
                 raise InputError("give a bandwidth, a delay or a loss to set")
-            return _with_settings(topology, a, b, lambda _: change.settings)
+            cables = only or cables_between(topology, a, b)
+            return _with_settings(topology, cables, lambda _: change.settings)
         case AddLink(link):
             topology = _checked(_with_link(topology, link))
         case RemoveLink(a, b):
-            topology = _without_cables(topology, cables_between(topology, a, b))
+            topology = _without_cables(topology, only or cables_between(topology, a, b))
         case AddNode(name, is_host):
             topology = _checked(_with_node(topology, name, is_host))
         case RemoveNode(name):
@@ -69,7 +73,7 @@ def _require_known(topology: Topology, *names: str) -> None:
             raise InputError(f"unknown node {quoted(name)}{suggestion(name, known)}")
 
 
-def _with_cost(topology: Topology, change: SetCost) -> Topology:
+def _with_cost(topology: Topology, cables: frozenset[int], change: SetCost) -> Topology:
     a, b = change.source, change.target
     back = change.cost if change.reverse_cost is None else change.reverse_cost
     cost_from = {a: change.cost, b: back}
@@ -83,14 +87,14 @@ def _with_cost(topology: Topology, change: SetCost) -> Topology:
             raise InputError(ONE_COST)
         return {"cost": change.cost}
 
-    return _with_settings(topology, a, b, costs)
+    return _with_settings(topology, cables, costs)
 
 
 def _with_settings(
-    topology: Topology, a: str, b: str, settings: Callable[[Link | Member], dict[str, Any]]
+    topology: Topology, cables: frozenset[int], settings: Callable[[Link | Member], dict[str, Any]]
 ) -> Topology:
-    """Returns the topology in which each cable between a and b has the settings given for it."""
-    cables, indexes = cables_between(topology, a, b), count()
+    """Returns the topology in which each of these cables has the settings given for it."""
+    indexes = count()
 
     def changed(cable: Any) -> Any:
         return replace(cable, **settings(cable)) if next(indexes) in cables else cable

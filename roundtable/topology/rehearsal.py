@@ -3,6 +3,8 @@
 `editing.edited` alone decides whether an edit can be made, but it copies and vets all that it is
 given. For speed it is given only the few parts that the edit names. It gets the whole network only
 if the edit seems to be at fault, so that the message can speak of the other parts.
+
+Only a plan knows the names of interfaces, so `plan.building.vet_interfaces` vets those.
 """
 
 from bisect import bisect_left, insort
@@ -81,8 +83,12 @@ class Wiring:
         match change:
             case AddLink(link):
                 self._plug(link)
-            case RemoveLink(a, b):
+            case RemoveLink(a, b, interface):
+                staying = 0 if interface is None else len(self._cables[a][b]) - 1
                 self._unplug(a, b)
+                # Which of them stay is not known here. Plain links stand in, and forbid nothing.
+                for _ in range(staying):
+                    self._plug(Link(a, b))
             case AddNode(name, is_host=True):
                 self.hosts[name] = Host(name)
             case AddNode(name):

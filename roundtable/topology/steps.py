@@ -1,6 +1,6 @@
 """Declares how each check and change is written under `checks` and `events`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -36,11 +36,11 @@ class Step(Record):
         example: str,
         *fields: Field,
         implied: Mapping[str, Any] = {},
-        needs_an_option: bool = False,
+        needs_one_of: Sequence[Field] = (),
     ) -> None:
         """`implied` has the attributes that the key itself gives, as `link_up` gives `up`."""
         super().__init__(kind, *fields)
-        self.example, self.implied, self.needs_an_option = example, implied, needs_an_option
+        self.example, self.implied, self.needs_one_of = example, implied, needs_one_of
         self.rows = {key: [field for field in fields if field.key == key] for key in self.keys}
         self.required = {field.attribute for field in fields} - self.defaults.keys()
 
@@ -62,7 +62,8 @@ class Step(Record):
                 return None
             found += zip(row, items, strict=False)
         given = {field.attribute for field, _ in found}
-        is_enough = given > self.required if self.needs_an_option else given >= self.required
+        options = {field.attribute for field in self.needs_one_of}
+        is_enough = given >= self.required and (not options or bool(given & options))
         return found if is_enough and all(field.form.fits(x) for field, x in found) else None
 
     def describes(self, check: Check) -> bool:
@@ -131,7 +132,13 @@ _PATH = _Path(
 _DISTANCE = Form("distance", parse_distance, forms.NUMBER_SCHEMA, spell_number)
 _COMMAND = _Command("a command", parse_command, forms.COMMAND_SCHEMA, write_words)
 _LINK = _NewLink("a link", str, {"$ref": "#/definitions/link"}, write_link)
-_UP, _DOWN = {"up": True}, {"up": False}
+_DRAIN = Field("drain", replace(forms.FLAG, noun="drain"), "Move the traffic away first.")
+_INTERFACE = Field(
+    "interface",
+    replace(forms.NAME, noun="an interface's name"),
+    "Only the link on this interface of the first node, such as eth1.",
+)
+_UP, _DOWN = {"up": True, "drain": False}, {"up": False}
 
 EXPECTATIONS = {
     "path": Step(changes.ExpectPath, "{path: [a, b, c]}", Field("path", _PATH, attribute="nodes")),
@@ -150,23 +157,48 @@ EXPECTATIONS = {
     ),
 }
 CHANGES = {
-    "link_down": Step(changes.SetLink, "{link_down: [a, b]}", *_ends("link_down"), implied=_DOWN),
-    "link_up": Step(changes.SetLink, "{link_up: [a, b]}", *_ends("link_up"), implied=_UP),
+    "link_down": Step(
+        changes.SetLink,
+        "{link_down: [a, b]}, with interface and drain if wanted",
+        *_ends("link_down"),
+        _INTERFACE,
+        _DRAIN,
+        implied=_DOWN,
+    ),
+    "link_up": Step(
+        changes.SetLink,
+        "{link_up: [a, b]}, with interface if wanted",
+        *_ends("link_up"),
+        _INTERFACE,
+        implied=_UP,
+    ),
     "cost": Step(
         changes.SetCost,
-        "{cost: [a, b, 5]} or {cost: [a, b, 5, 7]}",
+        "{cost: [a, b, 5]} or {cost: [a, b, 5, 7]}, with interface if wanted",
         *_ends("cost"),
         Field("cost", forms.COST),
         Field("cost", forms.COST, attribute="reverse_cost"),
+        _INTERFACE,
     ),
-    "node_down": Step(changes.SetNode, "{node_down: a}", _node("node_down"), implied=_DOWN),
+    "node_down": Step(
+        changes.SetNode,
+        "{node_down: a}, with drain if wanted",
+        _node("node_down"),
+        _DRAIN,
+        implied=_DOWN,
+    ),
     "node_up": Step(changes.SetNode, "{node_up: a}", _node("node_up"), implied=_UP),
     "link_add": Step(
         changes.AddLink,
         "{link_add: [a, b, 5]}, or with any other entry of links in place of the list",
         Field("link_add", _LINK, attribute="link"),
     ),
-    "link_remove": Step(changes.RemoveLink, "{link_remove: [a, b]}", *_ends("link_remove")),
+    "link_remove": Step(
+        changes.RemoveLink,
+        "{link_remove: [a, b]}, with interface if wanted",
+        *_ends("link_remove"),
+        _INTERFACE,
+    ),
     "node_add": Step(
         changes.AddNode,
         "{node_add: a}, or {node_add: a, host: true}",
@@ -178,8 +210,9 @@ CHANGES = {
         changes.Shape,
         "{shape: [a, b], bandwidth: 10Mbit, delay: 5ms, loss: none}, with any of the three",
         *_ends("shape"),
+        _INTERFACE,
         *map(_or_none, SHAPING_FIELDS),
-        needs_an_option=True,
+        needs_one_of=SHAPING_FIELDS,
     ),
 }
 STEPS = EXPECTATIONS | CHANGES
@@ -219,6 +252,8 @@ def _step_for(entries: Mapping[str, Value], what: str, choice: Mapping[str, Step
     if len(keys := entries.keys() & choice.keys()) != 1:
         hint = f"; write a new link as {choice['link_add'].example}" if "link_add" in keys else ""
         raise InputError(f"{what} needs exactly one of {', '.join(choice)}{hint}")
+    if "link_add" in keys and "interface" in entries:
+        raise InputError("link_add takes no interface; a new link gets the lowest free one")
     return choice[keys.pop()]
 
 

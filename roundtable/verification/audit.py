@@ -12,7 +12,7 @@ from roundtable.results.tables import RoutingTable
 from router_agent.protocol.labels import COST_SCALE, HOP_BITS
 from router_agent.protocol.next_hops import bits
 from router_agent.protocol.prefixes import Prefix
-from router_agent.protocol.routing import Routes
+from router_agent.protocol.routes import Routes
 from router_agent.wire.config import AgentConfig
 from router_agent.wire.routes import (
     DORMANT,
@@ -53,7 +53,7 @@ def audit(
         findings.compare(to, destination, target, in_effect.pop(destination, None), ours_hidden)
         if destination in undecided:
             undecided.remove(destination)
-            findings.note_selective(to, destination, target)
+            findings.note_selective(to, destination)
     in_parts = (route for route in selective if route.destination in undecided)
     findings.judge_others([*in_effect.values(), *in_parts])
     return findings.table
@@ -111,7 +111,8 @@ def _right_routes(
         gateways = (link.ipv4 if size == 4 else link.ipv6 for link in config.links)
         # No kernel has a gateway of one byte, so a port that lacks one spoils the digest.
         by_port = [(i, x.packed if x else b"?") for i, x in zip(ifindexes, gateways, strict=True)]
-        hops = {mask: tuple(sorted(by_port[port] for port in bits(mask))) for mask in set(ports)}
+        masks = {*ports, *computed.splits.values()}
+        hops = {mask: tuple(sorted(by_port[port] for port in bits(mask))) for mask in masks}
         if first is not None:
             addresses = map(itemgetter(0), _loopbacks(first, plan.agent_ids))
             endings = {mask: ending(size, 8 * size, each) for mask, each in hops.items()}
@@ -119,9 +120,9 @@ def _right_routes(
                 pack_columns(addresses, metrics, map(endings.__getitem__, ports)), ports
             )
         routes += (
-            pack(((prefix.network_address.packed, prefix.prefixlen, metrics[to]), hops[ports[to]]))
+            pack(((prefix.network_address.packed, prefix.prefixlen, metrics[to]), hops[mask]))
             for prefix, to in computed.owners.items()
-            if prefix.max_prefixlen == 8 * size and ports[to]
+            if prefix.max_prefixlen == 8 * size and (mask := computed.ports_to(prefix))
         )
     return routes
 
@@ -165,7 +166,7 @@ class _Audit:
         ours_hidden: set[Destination],
     ) -> None:
         """Judges the kernel's route to one of the lab's destinations."""
-        wanted = self._computed.ports[target]
+        wanted = self._computed.ports_to(to)
         if held is None:
             if wanted:
                 self._note(to, destination, 0, "is missing from the kernel")
@@ -186,10 +187,10 @@ class _Audit:
             return
         self._note(to, destination, ports, difference)
 
-    def note_selective(self, to: int | Prefix, destination: Destination, target: int) -> None:
+    def note_selective(self, to: int | Prefix, destination: Destination) -> None:
         """Fails a destination that has a route for only some packets. Linux tries that first."""
         difference = "that someone else added picks packets by their TOS or source"
-        self._note(to, destination, self._computed.ports[target], difference)
+        self._note(to, destination, self._computed.ports_to(to), difference)
 
     def judge_others(self, routes: Iterable[KernelRoute]) -> None:
         """Judges the routes to anything else. Some may be parts of an announced prefix."""

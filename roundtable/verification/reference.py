@@ -1,6 +1,7 @@
 """What networkx says the labels should be. They judge routes, and never supply one."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -61,13 +62,15 @@ def _row(graph: "nx.DiGraph[int]", source: int, is_negative: bool) -> list[int]:
 
 
 def exits(plan: Plan, node: int) -> Iterator[tuple[int, int, int]]:
-    """Yields (port, neighbour, cost in millionths) for each link by which traffic can leave.
-
-    The costs are converted here, and not by the protocol's code, so that a slip there shows.
-    """
+    """Yields (port, neighbour, cost in millionths) for each link by which traffic can leave."""
     for port, end in enumerate(plan.ends[node]):
         if end.cost is not None and plan.is_live(end):
-            yield port, end.neighbour, int(Fraction(end.cost) * COST_SCALE)
+            yield port, end.neighbour, millionths(end.cost)
+
+
+def millionths(cost: Decimal) -> int:
+    """Costs are converted here, and not by the protocol's code, so that a slip there shows."""
+    return int(Fraction(cost) * COST_SCALE)
 
 
 def _weights(plan: Plan) -> _Weights:

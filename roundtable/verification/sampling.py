@@ -47,16 +47,21 @@ class RouterSample(NamedTuple):
         return cls(routes, targets, max(map(lengths.__getitem__, targets), default=0))
 
 
-def host_probes(plan: Plan, gateways: Gateways, seed: int) -> Iterator[tuple[int, int, str]]:
+def host_probes(plan: Plan, gateways: Gateways, seed: int) -> Iterator[tuple[int, int, str, bool]]:
     """Yields (source, target, address) for pairs with a host in them that the network connects.
 
-    Whether it connects them follows from the live cables and from the routers' verified tables. The
-    hosts' own tables have no say, since they are what is being tested.
+    Each ends with whether an answer has a way back, whichever address the source sends from. Both
+    follow from the live cables and from the routers' verified tables. The hosts' own tables have no
+    say, since they are what is being tested.
     """
     rng = random.Random(seed)
     for source, target in dict.fromkeys(_host_pairs(plan, gateways, rng)):
+        own = [each.address for each in plan.live_addresses(source)]
+        senders = own if source in plan.hosts else plan.first_live_addresses(source)
+        unanswered = {*senders}.difference(_connected_addresses(plan, gateways, target, source))
+        answered = {*map(_version, senders)} - {*map(_version, unanswered)}
         for address in _connected_addresses(plan, gateways, source, target):
-            yield source, target, address
+            yield source, target, address, _version(address) in answered
 
 
 def _host_pairs(plan: Plan, gateways: Gateways, rng: random.Random) -> Iterator[tuple[int, int]]:

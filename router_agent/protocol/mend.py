@@ -29,11 +29,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
-from itertools import compress, count
 from typing import TypeAlias
 
 from router_agent.protocol.check import FAILED, verdict
 from router_agent.protocol.labels import HOP_BITS, HOP_MASK, INFINITY, one_hop
+from router_agent.protocol.masks import from_word, mask_of, members, to_words
 from router_agent.protocol.next_hops import next_hops
 from router_agent.protocol.node import CLOSED, Node, Port, Rewiring
 from router_agent.protocol.steps import Step, Word
@@ -42,14 +42,12 @@ from router_agent.protocol.steps import Step, Word
 LABEL = 0
 """The word is (destination, LABEL, the sender's label)."""
 WITHDRAWN, DOUBTED = 1, 2
-"""The word is (first destination, the kind, a bit for it and for each of the next 63)."""
+"""The word is part of a mask of destinations, as `masks.py` has it."""
 WAVE = 3
 """The word is (origin, WAVE, the origin's number for the wave). It follows the wave's masks."""
 RELEASE = 4
 """The word is (0, RELEASE, 0). Whatever carries the words sends it, and acts on it."""
 
-_MASK_BITS = 64
-_DIGITS_TO_BITS = bytes.maketrans(b"01", b"\0\1")
 _FINGERPRINT_BYTES = 11
 """This is as many whole bytes as fit in a word's value."""
 
@@ -123,7 +121,7 @@ class DistanceVector:
         """Forgets the mend, because all nodes have passed the check and no word is on its way."""
         if not self.has_moved:
             self.release()
-            self._tested, self._lost, self._told = {}, set(), set()
+            self._tested, self._lost, self._told, self._touched = {}, set(), set(), set()
 
     def set_ports(self, ports: Sequence[Port]) -> None:
         """Takes in the node's links as they are now, and starts a wave for what is lost."""
@@ -140,7 +138,7 @@ class DistanceVector:
 
         self._waves_started += 1
         wave, lost = (node.id, self._waves_started), self._unsupported(range(node.n))
-        self._tested[wave] = _mask(lost)
+        self._tested[wave] = mask_of(lost)
         self._doubt(lost, wave)
         self._withdraw(lost, wave)
         self._reconsider(range(node.n))
@@ -181,7 +179,7 @@ class DistanceVector:
                         self._improved.add(subject)
             elif kind in (WITHDRAWN, DOUBTED):
                 news = self._incoming.setdefault(port, _News())
-                mask = (value % (1 << _MASK_BITS) << subject) % (1 << node.n)
+                mask = from_word(subject, value, node.n)
                 if kind == WITHDRAWN:
                     news.withdrawn |= mask
                 else:
@@ -193,7 +191,7 @@ class DistanceVector:
         """Returns the words to send, by port."""
         outbox: defaultdict[int, list[Word]] = defaultdict(list)
         for (port, (origin, number)), news in self._outgoing.items():
-            masks = _mask_words(WITHDRAWN, news.withdrawn) + _mask_words(DOUBTED, news.doubted)
+            masks = to_words(WITHDRAWN, news.withdrawn) + to_words(DOUBTED, news.doubted)
             outbox[port] += *masks, (origin, WAVE, number)
         self._outgoing.clear()
 
@@ -233,7 +231,7 @@ class DistanceVector:
             del self._outgoing[key]
 
     def _take_news(self, port: int, wave: _Wave, news: _News) -> None:
-        withdrawn, doubted = _members(news.withdrawn), _members(news.doubted)
+        withdrawn, doubted = members(news.withdrawn), members(news.doubted)
         heard = self.node.table.heard[port]
         for target in withdrawn:
             heard[target] = INFINITY
@@ -242,7 +240,7 @@ class DistanceVector:
         # A label that has been tested once is no longer the one that led through the origin.
         tested = self._tested.get(wave, 0)
         self._tested[wave] = tested | news.doubted
-        untested = doubted - _members(news.doubted & tested)
+        untested = doubted - members(news.doubted & tested)
         self._doubt(untested, wave, sparing=port)
         lost = self._unsupported(withdrawn | untested)
         self._withdraw(lost, wave)
@@ -250,7 +248,7 @@ class DistanceVector:
 
         # The neighbour has dropped what it doubted, unless a newer label has crossed its news.
         if reply := self._outgoing.get((port, wave)):
-            reply.withdrawn &= ~news.doubted | _mask(self._told & doubted)
+            reply.withdrawn &= ~news.doubted | mask_of(self._told & doubted)
             if reply == _News():
                 del self._outgoing[port, wave]
 
@@ -273,11 +271,11 @@ class DistanceVector:
             if stale := [target for target in targets if heard[target] == labels[target] + further]:
                 for target in stale:
                     heard[target] = INFINITY
-                self._outgoing[port, wave].doubted |= _mask(stale)
+                self._outgoing[port, wave].doubted |= mask_of(stale)
                 self._wanted[port].update(self._deferred[port].intersection(stale))
 
     def _withdraw(self, lost: Sequence[int], wave: _Wave) -> None:
-        labels, mask = self.node.labels, _mask(lost)
+        labels, mask = self.node.labels, mask_of(lost)
         if again := self._lost.intersection(lost):
             self._held |= again
             self.holds += len(again)
@@ -299,21 +297,6 @@ class DistanceVector:
                 if offer < labels[target] and offer & HOP_MASK < node.n:
                     labels[target] = offer
                     self._improved.add(target)
-
-
-def _mask(targets: Iterable[int]) -> int:
-    return sum(1 << target for target in targets)
-
-
-def _members(mask: int) -> set[int]:
-    """Undoes `_mask`. For hundreds of bits, this is far quicker than taking them one by one."""
-    lowest_first = f"{mask:b}"[::-1].encode().translate(_DIGITS_TO_BITS)
-    return set(compress(count(), lowest_first))
-
-
-def _mask_words(kind: int, mask: int) -> list[Word]:
-    firsts = range(0, mask.bit_length(), _MASK_BITS)
-    return [(at, kind, part) for at in firsts if (part := (mask >> at) % (1 << _MASK_BITS))]
 
 
 class MendCheck(Step):

@@ -7,7 +7,7 @@ from decimal import Decimal
 from random import Random
 from typing import NamedTuple, TypeVar
 
-from router_agent.protocol.labels import INFINITY, scaled
+from router_agent.protocol.labels import INFINITY, distance, scaled
 
 T = TypeVar("T")
 
@@ -106,6 +106,11 @@ class Node:
         self.labels = self.table.best
         self.decided_by_broadcast = 0
         self.log_n = max(1, math.ceil(math.log2(self.n)))
+
+    @property
+    def free_ports(self) -> int:
+        """A bit for each port whose link costs nothing."""
+        return sum(1 << port for port, weight in enumerate(self.weights) if not distance(weight))
 
     def rewire(self, rewiring: Rewiring) -> None:
         self.weights = rewiring.items(self.weights, lambda _: INFINITY)

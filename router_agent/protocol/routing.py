@@ -1,18 +1,27 @@
 """A node's whole program, which leads from its own links to its routes with any algorithm."""
 
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
 
 from router_agent.protocol.check import Check
+from router_agent.protocol.handover import Handover
 from router_agent.protocol.labels import HOP_BITS, INFINITY, one_hop
 from router_agent.protocol.mend import DistanceVector, MendCheck
 from router_agent.protocol.next_hops import next_hops
 from router_agent.protocol.node import CLOSED, Node, Port, Rewiring
 from router_agent.protocol.potentials import find_potentials
-from router_agent.protocol.prefixes import Prefix, share_prefixes
+from router_agent.protocol.prefixes import (
+    Offers,
+    OwnPrefixes,
+    Prefix,
+    chosen_owners,
+    ports_towards,
+    share_prefixes,
+)
 from router_agent.protocol.repair import repair
+from router_agent.protocol.routes import Routes
 from router_agent.protocol.steps import Outcome, Program, Step, Vote
 
 Algorithm: TypeAlias = Callable[[Node], Program]
@@ -20,9 +29,9 @@ Algorithm: TypeAlias = Callable[[Node], Program]
 MAX_ATTEMPTS = 20
 """Only a faulty algorithm needs this many: by then c is so large that no hop limit binds."""
 
-# The opening vote has these three flags, then a 10-bit epoch stamp, then the stamp's complement.
-_NEGATIVE_COSTS, _PREFIXES, _CHANGES = 1, 2, 4
-_STAMP_MASK, _STAMP_AT, _COMPLEMENT_AT = 0x3FF, 3, 13
+# The opening vote has these four flags, then a 10-bit epoch stamp, then the stamp's complement.
+_NEGATIVE_COSTS, _PREFIXES, _CHANGES, _PLANNED = 1, 2, 4, 8
+_STAMP_MASK, _STAMP_AT, _COMPLEMENT_AT = 0x3FF, 4, 14
 
 
 class Repair(Enum):
@@ -34,6 +43,16 @@ class Repair(Enum):
     """The next epoch repairs them, in granted rounds (`repair.py`)."""
     AT_ONCE = auto()
     """The nodes mend them among themselves (`mend.py`), and the next epoch checks them."""
+
+
+class News(Enum):
+    """What a node knows of the reason for an epoch, beyond what its ports and prefixes show."""
+
+    NONE = auto()
+    CHANGE = auto()
+    """Something has changed, so the labels are repaired. With no change, they are redone."""
+    PLANNED_CHANGE = auto()
+    """Moreover, the old routes still work. They are to be handed over without loss."""
 
 
 @dataclass(frozen=True)
@@ -48,17 +67,6 @@ class Parameters:
     repair: Repair
 
 
-@dataclass
-class Routes:
-    """One node's routing table. `labels` and `ports` are indexed by destination."""
-
-    labels: list[int]
-    ports: list[int]
-    """A bit mask for each destination, with a bit for each port that is a next hop."""
-    owners: dict[Prefix, int] = field(default_factory=dict)
-    """The nearest owner of each prefix that this node does not own."""
-
-
 class Solution(NamedTuple):
     """What one node's program returns: its routes, and the state that a later repair needs."""
 
@@ -67,12 +75,12 @@ class Solution(NamedTuple):
     """The node's state as the last attempt left it."""
     attempts: int
     ports: Sequence[Port]
-    prefixes: Sequence[Prefix]
+    prefixes: OwnPrefixes
     epoch: int
     """The epoch in whose rounds the labels were computed. Mending them leaves it as it is."""
     is_reduced: bool
     """Whether `node.labels` are in reduced costs, as they are if any cost is negative."""
-    rivals: dict[Prefix, list[int]]
+    rivals: dict[Prefix, Offers]
     """All owners of each prefix that has several, unless this node is one of them."""
     vector: DistanceVector | None
     """What keeps `node` up to date from now on, if anything does."""
@@ -88,7 +96,7 @@ class Solution(NamedTuple):
         """Returns the solution with its ports renumbered. It changes `node` and `vector`."""
         (self.vector or self.node).rewire(rewiring)
         return self._replace(
-            routes=replace(self.routes, ports=rewiring.masks(self.routes.ports)),
+            routes=self.routes.rewired(rewiring),
             ports=rewiring.items(self.ports, lambda _: CLOSED),
             is_rewired=True,
         )
@@ -102,16 +110,18 @@ def route(
     id: int,
     n: int,
     ports: Sequence[Port],
-    prefixes: Sequence[Prefix],
+    prefixes: OwnPrefixes,
     parameters: Parameters,
     epoch: int = 1,
     last: Solution | None = None,
+    news: News = News.NONE,
 ) -> Generator[Step, Outcome, Solution]:
     """Runs one node's program for one epoch, and returns its Solution.
 
     The nodes first vote on what is needed. They then find potentials if any cost is negative,
-    check, repair or recompute their labels, and share their prefixes if there are any. `last` is
-    the Solution of the latest epoch that this node finished.
+    check, repair or recompute their labels, and share their prefixes if there are any. After a
+    planned change they hand the routes over. `last` is the Solution of the latest epoch that this
+    node finished.
     """
     costs = [port.cost for port in ports]
     if last and last.node.n != n:
@@ -123,8 +133,9 @@ def route(
     has_negative_cost = any(cost is not None and cost < 0 for cost in costs)
     _, present = yield Vote(
         (_NEGATIVE_COSTS if has_negative_cost else 0)
-        | (_PREFIXES if prefixes else 0)
-        | (_CHANGES if has_changed or (vector and vector.has_moved) else 0)
+        | (_PREFIXES if prefixes.announced else 0)
+        | (_CHANGES if has_changed or news is not News.NONE or (vector and vector.has_moved) else 0)
+        | (_PLANNED if news is News.PLANNED_CHANGE else 0)
         | _stamp(None if parameters.repair is Repair.NEVER else last)
     )
 
@@ -153,18 +164,20 @@ def route(
         can_mend = parameters.repair is Repair.AT_ONCE and not is_reduced
         vector = DistanceVector(node, ports) if can_mend else None
 
-    routes, rivals = Routes(list(node.labels), list(next_hops(node, range(n)).values())), {}
+    routes = Routes(list(node.labels), list(next_hops(node, range(n)).values()))
     if is_reduced:
         routes.labels = [
             label if label == INFINITY else label + (potentials[id] - potential << HOP_BITS)
             for label, potential in zip(node.labels, potentials, strict=True)
         ]
-    if present & _PREFIXES:
-        for prefix, owners in (yield from share_prefixes(id, prefixes)).items():
-            if id not in owners:
-                routes.owners[prefix] = min(owners, key=routes.labels.__getitem__)
-                if len(owners) > 1:
-                    rivals[prefix] = owners
+    offers = (yield from share_prefixes(id, prefixes)) if present & _PREFIXES else {}
+    owners = {prefix: chosen_owners(each, routes.labels) for prefix, each in offers.items()}
+    for prefix, chosen in owners.items():
+        mask = ports_towards(chosen, routes.labels, routes.ports, node.free_ports)
+        routes.set_prefix(prefix, chosen[0], mask)
+    if present & _PLANNED:
+        yield Handover(id, routes, owners)
+    rivals = {prefix: each for prefix, each in offers.items() if len(each) > 1}
     return Solution(routes, node, attempts, ports, prefixes, epoch, is_reduced, rivals, vector)
 
 

@@ -3,9 +3,9 @@
 import logging
 import math
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 
-from router_agent.protocol.next_hops import bits
 from router_agent.protocol.routing import Parameters
 from router_agent.session import states, timing
 from router_agent.session.environment import (
@@ -34,7 +34,8 @@ class Agent:
     """One router's program. It plays the controller's ticks, watches its links and keeps routes.
 
     Its driver sleeps until something happens or until `deadline`. It then calls `on_frame`,
-    `on_packet`, `on_stray_packet` or `refresh` for each thing that happened, and last `advance`.
+    `on_packet`, `on_stray_packet`, `on_hello_answers` or `refresh` for each thing that happened,
+    and last `advance`.
 
     The host must have the interface of each link in `config`.
     """
@@ -53,13 +54,13 @@ class Agent:
         self._counters: Counter[str] = Counter()
         self._failures = SendFailures(host)
         self._lockstep = LockStep(config, clock, self._counters)
-        self._links = Links(config, host, open_channel, self._lockstep, self._failures)
+        self._links = Links(config, host, open_channel, self._lockstep, self._failures, clock)
         self._rib = Rib(self._links, self._lockstep, host, clock, self._counters)
 
         self._state = NEW
         self._ask_at = 0.0
         """When to ask again for what the state awaits: an epoch or a packet. It may be infinite."""
-        self._epoch = Epoch(0, self._links, self._lockstep, parameters, last=None)
+        self._epoch = Epoch(0, self._links, self._lockstep, self._rib, parameters, is_afresh=True)
         """The epoch that was begun last. A new agent has epoch 0, which is never played."""
         self._next_refresh: float | None = None
         """When to watch the host again after a pause. None while it is being watched."""
@@ -71,7 +72,7 @@ class Agent:
     def deadline(self) -> float | None:
         """When `advance` must be called, even if nothing has happened. None if it need not be."""
         deadline = self._ask_at
-        for other in self._next_refresh, self._links.next_hello, self._rib.deadline:
+        for other in self._next_refresh, self._links.hellos.deadline, self._rib.deadline:
             if other is not None and other < deadline:
                 deadline = other
         return None if deadline == math.inf else deadline
@@ -87,8 +88,10 @@ class Agent:
             self._after_playing(self._epoch.resume())
         elif now >= self._ask_at:
             self._request_epoch()
-        if links.has_lans:
-            self._look_after_lans(now)
+        if is_hello_due := now >= links.hellos.deadline:
+            links.hellos.advance(now)
+        if is_hello_due or links.has_lans or links.unheard:
+            self._follow_presence()
 
         # A neighbour's news may be of a change to our links that we have yet to see.
         if (news := self._lockstep.mend_packets) and (
@@ -97,7 +100,7 @@ class Agent:
             self.refresh()
         now = self._clock()
         if self._rib.advance(now) and links.has_lans:
-            self._look_after_lans(now)
+            self._follow_presence()
         self._rib.flush()
         if self._state is CONVERGING and not self._rib.is_converging:
             self._report()
@@ -123,6 +126,10 @@ class Agent:
         for neighbour in self._links.neighbours:
             if neighbour.channel is channel:
                 self._lockstep.read(neighbour)
+
+    def on_hello_answers(self, peers: Iterable[tuple[str, str]]) -> None:
+        """Handles answers to hellos. Each is the name of an interface, and an IPv4 address."""
+        self._links.hellos.take_answers(peers, self._clock())
 
     def on_stray_packet(self, address: str, data: bytes) -> None:
         """Handles a packet that came to the agent's UDP port, but on no neighbour's channel.
@@ -153,8 +160,7 @@ class Agent:
         links, epoch = self._links, self._epoch
         before, was_live = links.interfaces, links.live
         changed = links.read()
-        found = links.interfaces, links.config, links.live, links.announced
-        is_as_before = found == (before, epoch.config, epoch.live, epoch.prefixes)
+        is_as_before = (links.interfaces, links.view) == (before, epoch.view)
         # The epoch that is yet to begin will include whatever has been found.
         if not is_as_before and self._state not in (NEW, BEGINNING):
             self._request_epoch()
@@ -165,11 +171,10 @@ class Agent:
         assert state is last or state in states.TRANSITIONS[last], (last, state)
         self._state, self._ask_at = state, ask_at
 
-    def _look_after_lans(self, now: float) -> None:
-        """Acts on neighbours that have left a LAN or returned, and greets those that are away."""
-        if self._lockstep.absent != self._links.absent:
+    def _follow_presence(self) -> None:
+        """Acts on peers that have fallen silent, or have come back."""
+        if self._links.hellos.unheard != self._links.unheard:
             self.refresh()
-        self._links.greet_absent(now)
 
     def _send(self, frame: Frame) -> None:
         try:
@@ -220,8 +225,7 @@ class Agent:
         self._failures.begin_epoch()
         self.refresh()
         links.pin_neighbours((1 << len(links.neighbours)) - 1)
-        last = None if is_afresh else rib.solution
-        self._epoch = Epoch(number, links, self._lockstep, self._parameters, last)
+        self._epoch = Epoch(number, links, self._lockstep, rib, self._parameters, is_afresh)
         rib.begin_epoch()
         if rib.is_converging:
             self._enter(CONVERGING)
@@ -243,7 +247,7 @@ class Agent:
                 return
             self._links.newcomers = []
             self._pause_listening()
-            self._rib.install(solution)
+            self._rib.install(solution, epoch.view)
             logger.debug("installed the routes of epoch %d", epoch.number)
         elif epoch.is_checking:
             self._pause_listening()  # Other agents will begin to install before this one does.
@@ -294,7 +298,7 @@ class Agent:
     def _take_snapshot(self, form: int) -> bytes:
         runner = self._epoch.runner
         snapshot = Snapshot.of(runner.account, runner.result, self._lockstep.largest_packet)
-        snapshot.absent, snapshot.counters = list(bits(self._links.absent)), self._counters
+        snapshot.unheard, snapshot.counters = sorted(self._links.unheard), self._counters
         snapshot.mend = self._rib.mend_total
         if snapshot.routes:
             self._rib.read_back(snapshot.routes)

@@ -11,6 +11,9 @@ machine may take any time to clear the stale offers away. An agent that holds la
 release as it finishes, and so does each agent above it. A root that has become idle grants the
 request, which goes back down the same way, and the mend goes on.
 
+A mend is *urgent* if a link has failed, and packets say so. Kernels then follow it at once. Any
+other only prepares the labels, since the old routes still work and will be handed over in rounds.
+
 An agent that cannot go on says ABORT to its neighbours, which pass it on. The check then fails,
 and the whole algorithm runs.
 """
@@ -26,7 +29,7 @@ from router_agent.protocol.steps import Word
 from router_agent.session import timing
 from router_agent.session.links import Links
 from router_agent.session.neighbour import Neighbour
-from router_agent.session.stream import LAST_SESSION, Stream, session_of
+from router_agent.session.stream import LAST_SESSION, Stream, says_urgent, session_of
 from router_agent.wire import packets
 from router_agent.wire.packets import ABORT, Packet
 from router_agent.wire.snapshot import MendTotal
@@ -35,7 +38,8 @@ logger = logging.getLogger(__name__)
 
 _RELEASE = 0, RELEASE, 0
 _MOST_REPEATS = 12
-"""A neighbour that answers none of this many repeats ends the mend. They take 1.5 s or more."""
+"""A neighbour that answers none of this many repeats ends the mend, unless its link may be about
+to be found silent. They take 1.5 s or more."""
 _MOST_REPEATS_ON_A_LAN = 44
 """This gives `Presence` time to find that the neighbour has left, which the mend can handle."""
 
@@ -82,7 +86,7 @@ class Diffusion:
         self._holds = 0
         """The vector's count of holds when this agent was last idle."""
         self._was_busy = False
-        self._is_check_near = False
+        self._is_check_near = self._is_urgent = False
         self.deadline: float | None = None
         """When `advance` must be called. None if it need not be."""
 
@@ -90,7 +94,7 @@ class Diffusion:
     def is_root(self) -> bool:
         return self._root_until is not None
 
-    def set_ports(self, ports: Sequence[Port], now: float) -> None:
+    def set_ports(self, ports: Sequence[Port], now: float, is_urgent: bool) -> None:
         """Takes in the agent's own links as they are now."""
         if ports == self.vector.ports or self.vector.is_abandoned:
             return
@@ -109,16 +113,14 @@ class Diffusion:
                 if not new.inbound:  # No labels go this way, but the session's number must.
                     self._stream(index).write(())
         self.vector.set_ports(ports)
-        self._next_hops_at = now
-        self._become_root(now)
+        self._start(now, is_urgent)
 
-    def rewire(self, rewiring: Rewiring, now: float) -> None:
+    def rewire(self, rewiring: Rewiring, now: float, is_urgent: bool) -> None:
         """Follows the vector, which has just been rewired and may have news of a lost link."""
         self._sessions = rewiring.items(self._sessions, lambda _: 0)
         self._streams = rewiring.keys(self._streams)
         if not self.vector.is_abandoned:
-            self._next_hops_at = now
-            self._become_root(now)
+            self._start(now, is_urgent)
 
     def begin_epoch(self, now: float) -> None:
         """From now until `end_epoch`, no label is deferred and no acknowledgement is delayed."""
@@ -133,6 +135,7 @@ class Diffusion:
     def end_epoch(self) -> MendTotal:
         """Returns what this agent has sent since the last epoch ended."""
         sent, self._sender.total, self._is_check_near = self._sender.total, MendTotal(), False
+        self._is_urgent = False
         return sent
 
     def receive(self, port: int, packet: Packet, now: float) -> None:
@@ -150,10 +153,10 @@ class Diffusion:
             self._sessions[port] = session_of(words)
             self._streams.pop(port, None)
             self.vector.restart_link(port)
-        if presence := self._links.neighbours[port].presence:
-            presence.restart_count()
+        self._links.neighbours[port].presence.restart_count()
         if (in_order := self._stream(port).read(kind, number, words, now)) is not None:
             self.vector.receive(port, in_order)
+            self._is_urgent |= says_urgent(words)
             if self._streams[port].we_ask_for_release and _RELEASE in in_order:
                 self._streams[port].we_ask_for_release = False
                 if self.vector.holds == self._holds:  # Otherwise the news is still coming in.
@@ -186,12 +189,13 @@ class Diffusion:
         is_holding = self.vector.awaits_release
         delay = 0.0 if self._is_check_near else timing.acknowledgement_delay(self._n, is_holding)
         for port, stream in self._streams.items():
+            stream.is_urgent = self._is_urgent
             if port != self._parent:
                 stream.finish()
             stream.send(now, self._links.neighbours[port].timer.allowance, delay)
             deadlines += stream.acknowledge_at, stream.repeat_at
         self.deadline = min((each for each in deadlines if each is not None), default=None)
-        return self.vector.take_next_hops() if are_next_hops_due else {}
+        return self.vector.take_next_hops() if are_next_hops_due and self._is_urgent else {}
 
     @property
     def _is_busy(self) -> bool:
@@ -239,16 +243,22 @@ class Diffusion:
         self._root_until = self._parent = None
         self._holds = self.vector.holds
 
+    def _start(self, now: float, is_urgent: bool) -> None:
+        self._is_urgent |= is_urgent
+        self._next_hops_at = now
+        self._become_root(now)
+
     def _become_root(self, now: float) -> None:
         self._root_until, self._parent = now + timing.mend_timeout(self._n), None
         self.deadline = now
 
     def _repeat(self, neighbour: Neighbour, stream: Stream, now: float) -> None:
-        if stream.unanswered >= (_MOST_REPEATS_ON_A_LAN if neighbour.presence else _MOST_REPEATS):
+        may_be_silent = stream.unanswered and self._links.hellos.doubts(neighbour.presence, now)
+        most = _MOST_REPEATS_ON_A_LAN if neighbour.link.shared else _MOST_REPEATS
+        if stream.unanswered >= most and not may_be_silent:
             self._abort(f"agent {neighbour.id} does not answer")
             return
-        if neighbour.presence:
-            neighbour.presence.note_request(now, neighbour.was_heard, neighbour.timer.has_lost)
+        neighbour.note_request(now)
         neighbour.connect()
         if repeated := stream.repeat():
             self._counters["mend_repeated"] += repeated

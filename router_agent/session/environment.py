@@ -1,6 +1,7 @@
 """What an agent needs from its surroundings: a clock, channels and the host."""
 
 from collections.abc import Callable, Iterable, Mapping
+from ipaddress import IPv4Address
 from typing import NamedTuple, Protocol, TypeAlias
 
 from router_agent.wire.config import AgentConfig, LinkConfig
@@ -73,6 +74,12 @@ class Host(Protocol):
 
     def stop_watching(self) -> None:
         """Stops listening for changes, which lets all agents install their routes sooner."""
+
+    def send_hello(self, interface: str, address: IPv4Address, mac: str | None) -> None:
+        """Asks the kernel that has this address to answer. Without `mac`, that is broadcast.
+
+        The answers go to `Agent.on_hello_answers`. A failure to send counts as a loss.
+        """
 
     def pin_neighbours(self, neighbours: Iterable[tuple[int, bytes, bytes]]) -> None:
         """Makes each (interface index, address, MAC address) permanent until its link goes down."""

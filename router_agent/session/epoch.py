@@ -2,19 +2,20 @@
 
 from router_agent.protocol.barrier import NEVER, VOTES, Grant
 from router_agent.protocol.check import Check
+from router_agent.protocol.handover import Handover
 from router_agent.protocol.mend import MendCheck
-from router_agent.protocol.routing import Parameters, Solution, route
+from router_agent.protocol.routing import Parameters, route
 from router_agent.protocol.runner import Runner
 from router_agent.session.links import Links
 from router_agent.session.lockstep import Arrivals, LockStep
+from router_agent.session.rib import Rib
 from router_agent.wire.frames import Ready, Tick
 
 
 class Epoch:
     """One computation of the routes, on the links and costs as they were when it began.
 
-    `last` is the solution of the latest epoch that this agent finished, which the protocol repairs
-    if it can.
+    Unless it `is_afresh`, the protocol repairs the solution in `rib` if it can.
     """
 
     def __init__(
@@ -22,15 +23,17 @@ class Epoch:
         number: int,
         links: Links,
         lockstep: LockStep,
+        rib: Rib,
         parameters: Parameters,
-        last: Solution | None,
+        is_afresh: bool,
     ) -> None:
-        config, live, prefixes = links.config, links.live, links.announced
-        self.number, self.config, self.live, self.prefixes = number, config, live, prefixes
-        program = route(config.id, config.n, config.ports(live), prefixes, parameters, number, last)
+        self.number, self.view = number, links.view
+        config, live, prefixes, _ = self.view
+        last, ports = None if is_afresh else rib.solution, config.ports(live)
+        program = route(config.id, config.n, ports, prefixes, parameters, number, last, rib.news)
         self.runner = Runner(program, config.n, parameters.words, config.settings.trace)
-        self._lockstep = lockstep
-        lockstep.begin(number, live)
+        self._lockstep, self._rib = lockstep, rib
+        lockstep.begin(number, live & ~config.drained_ports)
         self.serial = 0
         """The serial number of the last tick that the agent started to play."""
         self._held_round = self._grant_end = 0
@@ -84,7 +87,10 @@ class Epoch:
             # The next round with words to send changes only when words are sent or received.
             if wake <= round:
                 wake = runner.wake(round)
-            lockstep.send(elapsed + round, runner.send(round) if wake == round else ())
+            words = runner.send(round) if wake == round else ()
+            if words and isinstance(runner.step, Handover):
+                self._rib.hand_over(runner.step)
+            lockstep.send(elapsed + round, words)
             if (arrivals := lockstep.collect(wait=True)) is None:
                 lockstep.hold()
                 self._held_round = round

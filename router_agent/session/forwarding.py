@@ -1,12 +1,12 @@
 """Decides the next hops and metrics of an agent's routes, at the end of an epoch and after it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 from router_agent.protocol.labels import COST_SCALE, HOP_BITS, INFINITY
 from router_agent.protocol.next_hops import alternate, bits
 from router_agent.protocol.node import Rewiring
-from router_agent.protocol.prefixes import Prefix
+from router_agent.protocol.prefixes import Prefix, chosen_owners, ports_towards
+from router_agent.protocol.routes import Routes
 from router_agent.protocol.routing import Solution
 from router_agent.session.fib import NO_ROUTE, Entry, Fib
 
@@ -23,6 +23,13 @@ def _metrics(labels: Iterable[int]) -> list[int]:
     return [1 if x < 1 else x if x < _MAX_METRIC else _MAX_METRIC for x in whole]
 
 
+def in_columns(routes: Routes) -> tuple[list[int], list[int], dict[Prefix, Entry]]:
+    """Returns routes in the form that `Fib.replace` takes."""
+    metrics = _metrics(routes.labels)
+    prefixes = {x: (metrics[owner], routes.ports_to(x)) for x, owner in routes.owners.items()}
+    return metrics, list(routes.ports), prefixes
+
+
 class Forwarding:
     """The routes of one solution, and the changes made to them since.
 
@@ -33,19 +40,34 @@ class Forwarding:
     def __init__(self, solution: Solution, fib: Fib) -> None:
         self.solution, self._fib = solution, fib
         routes = solution.routes
-        self._routes = replace(routes, ports=list(routes.ports), owners=dict(routes.owners))
+        self._routes = Routes(routes.labels, [*routes.ports], {**routes.owners}, {**routes.splits})
         self._moved: set[int] = set()
         """The routers to which the kernel has yet to be given new next hops."""
         self._moved_prefixes: set[Prefix] = set()
 
     def install(self) -> None:
         """Gives the kernel the solution's routes, in place of all earlier ones."""
-        metrics, ports = _metrics(self._routes.labels), list(self._routes.ports)
-        prefixes = {x: (metrics[to], ports[to]) for x, to in self._routes.owners.items()}
-        self._fib.replace(metrics, ports, prefixes)
+        self._fib.replace(*in_columns(self._routes))
 
-    def detour(self, live: int) -> None:
-        """Takes traffic off the ports that are not in `live`.
+    def go_over(self, new: Routes, routers: Iterable[int], prefixes: Iterable[Prefix]) -> None:
+        """Takes these next hops from a later solution at once. A new router waits for `install`."""
+        self.flush()
+        fib, ports, labels = self._fib, self._routes.ports, new.labels
+        moving = [x for x in routers if x < len(ports) and new.ports[x] != ports[x]]
+        prefixes = [x for x in prefixes if new.ports_to(x) != fib.prefixes.get(x, NO_ROUTE)[1]]
+        if moving or prefixes:
+            for router in moving:
+                ports[router] = new.ports[router]
+            metrics = iter(
+                _metrics(labels[x] for x in (*moving, *map(new.owners.__getitem__, prefixes)))
+            )
+            fib.update(
+                {router: (next(metrics), ports[router]) for router in moving},
+                {prefix: (next(metrics), new.ports_to(prefix)) for prefix in prefixes},
+            )
+
+    def detour(self, live: int) -> bool:
+        """Takes traffic off the ports that are not in `live`, and returns whether there was any.
 
         A route keeps its remaining equal-cost next hops. If it has none, it takes a loop-free
         alternate, and failing that it is removed.
@@ -57,11 +79,17 @@ class Forwarding:
                     mask = 1 << port
                 ports[target] = mask & live
                 self._moved.add(target)
+        for prefix, mask in list(self._routes.splits.items()):
+            if mask & ~live:
+                owner = self._routes.owners[prefix]
+                self._routes.set_prefix(prefix, owner, mask & live or ports[owner])
+                self._moved_prefixes.add(prefix)
+        return bool(self._moved or self._moved_prefixes)
 
     def rewire(self, rewiring: Rewiring) -> None:
         """Renumbers the ports of the routes and of the solution. Call `detour` first."""
         self.solution = self.solution.rewired(rewiring)
-        self._routes.ports = rewiring.masks(self._routes.ports)
+        self._routes = self._routes.rewired(rewiring)
         self._moved.update(range(len(self._routes.ports)))
 
     def restore(self, flapped: int) -> None:
@@ -70,34 +98,47 @@ class Forwarding:
             self._moved.update(to for to, mask in enumerate(self._routes.ports) if mask & flapped)
 
     def follow(self, next_hops: Mapping[int, int]) -> None:
-        """Takes masks of next hops from a mend, and chooses the nearest owners again."""
-        ports, owners, labels = self._routes.ports, self._routes.owners, self.solution.node.labels
+        """Takes masks of next hops from a mend, and chooses among the owners of prefixes again."""
+        ports = self._routes.ports
         for target, mask in next_hops.items():
             if ports[target] != mask:
                 ports[target] = mask
                 self._moved.add(target)
-        for prefix, rivals in self.solution.rivals.items():
-            nearest = min(rivals, key=labels.__getitem__)
-            if labels[nearest] != INFINITY and nearest != owners[prefix]:
-                owners[prefix] = nearest
-                self._moved_prefixes.add(prefix)
+        self._choose_owners()
 
     def flush(self) -> None:
         """Gives the kernel the next hops that have changed."""
         if self._moved or self._moved_prefixes:
-            moved, owners, fib = self._moved, self._routes.owners, self._fib
-            prefixes = self._moved_prefixes | {x for x, owner in owners.items() if owner in moved}
+            moved, routes, fib = self._moved, self._routes, self._fib
+            prefixes = self._moved_prefixes | {x for x, to in routes.owners.items() if to in moved}
             fib.update(
-                {to: self._entry(to, (fib.metrics[to], fib.ports[to])) for to in moved},
-                {x: self._entry(owners[x], fib.prefixes.get(x, NO_ROUTE)) for x in prefixes},
+                {x: self._entry(x, x, (fib.metrics[x], fib.ports[x])) for x in moved},
+                {
+                    x: self._entry(x, routes.owners[x], fib.prefixes.get(x, NO_ROUTE))
+                    for x in prefixes
+                },
             )
             self._moved, self._moved_prefixes = set(), set()
 
-    def _entry(self, target: int, present: Entry) -> Entry:
-        """Returns the route towards a router. One that is already there keeps its metric."""
+    @property
+    def _labels(self) -> list[int]:
+        solution = self.solution
+        return solution.node.labels if solution.vector else solution.routes.labels
+
+    def _choose_owners(self) -> None:
+        """A prefix keeps its owner while a mend has withdrawn the labels of all."""
+        routes, labels, free_ports = self._routes, self._labels, self.solution.node.free_ports
+        for prefix, offers in self.solution.rivals.items():
+            chosen = chosen_owners(offers, labels)
+            chosen = [routes.owners[prefix]] if labels[chosen[0]] == INFINITY else chosen
+            ports = ports_towards(chosen, labels, routes.ports, free_ports)
+            if ports != self._fib.prefixes.get(prefix, NO_ROUTE)[1]:
+                self._moved_prefixes.add(prefix)
+            routes.set_prefix(prefix, chosen[0], ports)
+
+    def _entry(self, destination: int | Prefix, router: int, present: Entry) -> Entry:
+        """Returns the route to a destination at a router. One that is there keeps its metric."""
         metric, had_ports = present
         if not had_ports:
-            solution = self.solution
-            labels = solution.node.labels if solution.vector else solution.routes.labels
-            (metric,) = _metrics([labels[target]])
-        return metric, self._routes.ports[target]
+            (metric,) = _metrics([self._labels[router]])
+        return metric, self._routes.ports_to(destination)

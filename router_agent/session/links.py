@@ -2,18 +2,28 @@
 
 import logging
 from dataclasses import replace
+from typing import NamedTuple
 
 from router_agent.protocol.next_hops import bits
 from router_agent.protocol.node import Rewiring
-from router_agent.protocol.prefixes import Prefix
-from router_agent.session import timing
-from router_agent.session.environment import Host, InterfaceState, OpenChannel
+from router_agent.protocol.prefixes import OwnPrefixes, Prefix
+from router_agent.session.environment import Clock, Host, InterfaceState, OpenChannel
 from router_agent.session.lockstep import LockStep
 from router_agent.session.neighbour import Neighbour, SendFailures
-from router_agent.wire.config import AgentConfig, ConfigError
+from router_agent.session.presence import Hellos, Presence
+from router_agent.wire.config import AgentConfig, ConfigError, HostConfig
 from router_agent.wire.routes import DORMANT, ROUTE_PROTOCOL, SELECTIVE
 
 logger = logging.getLogger(__name__)
+
+
+class View(NamedTuple):
+    """All that an agent's routes depend on at its own end, at one moment."""
+
+    config: AgentConfig
+    live: int
+    prefixes: OwnPrefixes
+    unheard: frozenset[tuple[str, str]]
 
 
 class Links:
@@ -26,9 +36,10 @@ class Links:
         open_channel: OpenChannel,
         lockstep: LockStep,
         failures: SendFailures,
+        clock: Clock,
     ) -> None:
         self.config, self._host, self._lockstep = config, host, lockstep
-        self._open_channel, self._failures = open_channel, failures
+        self._open_channel, self._failures, self._clock = open_channel, failures, clock
         self.neighbours = [self._new_neighbour(config, port) for port in range(len(config.links))]
         lockstep.set_neighbours(self.neighbours, config.n)
         self.newcomers: list[Neighbour] = []
@@ -40,11 +51,15 @@ class Links:
         """The state of each interface that the configuration names. A deleted one has None."""
         self.live = 0
         """The ports that are up, and whose neighbours are there."""
-        self.absent = 0
-        """The ports whose neighbours have left their LAN."""
-        self.announced: tuple[Prefix, ...] = ()
-        """The prefixes that this router can deliver."""
-        self.next_hello: float | None = None
+        self.hellos = Hellos(config.settings.dead_interval, self._ask_agent)
+        self._hosts: dict[HostConfig, Presence] = {}
+        self.unheard = self.hellos.unheard
+        """The peers that were absent when the links were last read."""
+        self.prefixes = OwnPrefixes({})
+
+    @property
+    def view(self) -> View:
+        return View(self.config, self.live, self.prefixes, self.unheard)
 
     def reconfigure(self, config: AgentConfig) -> Rewiring | None:
         """Takes another configuration. Returns how the ports are renumbered, if links came or went.
@@ -78,12 +93,18 @@ class Links:
         for port, neighbour in enumerate(self.neighbours):
             neighbour.port = port
         self.has_lans = any(link.shared for link in config.links)
-        self.live, self.absent = rewiring.masks([self.live, self.absent])
-        self.next_hello = None
+        (self.live,) = rewiring.masks([self.live])
 
     def _new_neighbour(self, config: AgentConfig, port: int) -> Neighbour:
         link = config.links[port]
-        return Neighbour(port, link, self._open_channel(link), config.n, self._failures)
+        channel, presence = self._open_channel(link), Presence(link, self._host)
+        return Neighbour(port, link, channel, presence, config.n, self._failures)
+
+    def _ask_agent(self, peer: Presence) -> None:
+        for neighbour in self.neighbours:
+            if neighbour.presence is peer:
+                neighbour.connect()
+                self._lockstep.ask_for_echo(neighbour)
 
     def read(self) -> int:
         """Reads the interfaces again, and returns the ports whose interfaces have changed.
@@ -100,16 +121,37 @@ class Links:
                 with_carrier |= 1 << port
             if interface != before.get(link.interface):
                 changed |= 1 << port
-                if presence := self.neighbours[port].presence:
-                    presence.presume_present()  # Its silence may have been our own interface's.
-        self.absent = self._lockstep.absent
-        self.live = with_carrier & ~self.absent
-        self.announced = self.config.announced(self._is_up, self._leads_to)
+        self._watch_peers(before)
+        absent = sum(x.presence.is_absent << x.port for x in self.neighbours)
+        self.live = with_carrier & ~absent
+        self.prefixes = self.config.own_prefixes(self._is_up, self._leads_to, self._silent())
 
         for port in bits(was_live ^ self.live if before else 0):
             link, state = self.config.links[port], "up" if self.live >> port & 1 else "down"
+            state = "silent" if (absent & with_carrier) >> port & 1 else state
             logger.info("the link to agent %d on %s is %s", link.neighbour, link.interface, state)
         return changed
+
+    def _watch_peers(self, before: dict[str, InterfaceState | None]) -> None:
+        hosts, now = self.config.hosts, self._clock()
+        self._hosts = {x: self._hosts.get(x) or Presence(x, self._host) for x in hosts}
+        peers = [*(each.presence for each in self.neighbours), *self._hosts.values()]
+        for peer in peers:
+            if self.interfaces[name := peer.key[0]] != before.get(name):
+                peer.note_answer(now)  # Its silence may have been our own interface's.
+        self.hellos.watch((peer for peer in peers if self._is_up(peer.key[0])), now)
+        self.unheard = self.hellos.unheard
+
+    def _silent(self) -> set[str]:
+        """Returns the interfaces on which we hear nobody, and another router may do better.
+
+        Of two routers alone on a LAN, neither can tell whose cable is at fault.
+        """
+        config = self.config
+        with_hosts = {host.interface for host in config.hosts}
+        shared = {x.interface for x in config.links if not x.shared or x.interface in with_hosts}
+        peers = *(each.presence for each in self.neighbours), *self._hosts.values()
+        return shared - {peer.key[0] for peer in peers if not peer.is_absent}
 
     def _is_up(self, name: str) -> bool:
         interface = self.interfaces[name]
@@ -138,15 +180,7 @@ class Links:
                 if ports >> port & 1 and link.mac and address
             )
 
-    def greet_absent(self, now: float) -> None:
-        """Sends a hello to the neighbours that have left a LAN, if one is due."""
-        if not self.absent:
-            self.next_hello = None
-        elif self.next_hello is None or now >= self.next_hello:
-            self._lockstep.greet_absent()
-            self.next_hello = now + timing.HELLO
-
 
 def _fixed_part(config: AgentConfig) -> AgentConfig:
     """Returns the configuration without all that may change at any time."""
-    return replace(config, n=0, links=(), prefixes=(), networks=(), exits=())
+    return replace(config, n=0, links=(), prefixes=(), networks=(), exits=(), planned_change=0)

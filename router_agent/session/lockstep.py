@@ -16,7 +16,7 @@ from typing import TypeAlias
 from router_agent.protocol.steps import Word
 from router_agent.session import timing
 from router_agent.session.environment import Clock
-from router_agent.session.neighbour import Neighbour, Presence, timestamp
+from router_agent.session.neighbour import Neighbour, timestamp
 from router_agent.wire import packets
 from router_agent.wire.config import AgentConfig
 from router_agent.wire.packets import ASK, MEND, REPEAT, TIMESTAMP, WAIT, WORDS, Packet, empty
@@ -51,20 +51,11 @@ class LockStep:
     def set_neighbours(self, neighbours: Sequence[Neighbour], n: int) -> None:
         """Takes other neighbours, by port. No round can be played until the next `begin`."""
         self._neighbours, self._n = neighbours, n
-        self._on_lans = [(each, each.presence) for each in neighbours if each.presence]
         self.mend_packets = [each for each in self.mend_packets if each[0] in neighbours]
 
-    @property
-    def absent(self) -> int:
-        """A bit for each port whose neighbour seems to have left the LAN."""
-        return sum(1 << each.port for each, presence in self._on_lans if presence.is_absent)
-
-    def greet_absent(self) -> None:
-        """Sends a hello to each absent neighbour. A hello is a request that only draws an echo."""
-        for neighbour, presence in self._on_lans:
-            if presence.is_absent:
-                neighbour.connect()
-                self._transmit(neighbour, ASK, timestamp(self._clock()))
+    def ask_for_echo(self, neighbour: Neighbour) -> None:
+        """Sends a request that shows whether the neighbour's agent is there, and times the link."""
+        self._transmit(neighbour, ASK, timestamp(self._clock()))
 
     def begin(self, epoch: int, live: int) -> None:
         """Forgets the last epoch and starts this one. `live` has a bit for each port that is up."""
@@ -130,8 +121,7 @@ class LockStep:
         for neighbour in self._live:
             neighbour.timer.start(sent_at)
             neighbour.unanswered_since = None
-            if neighbour.presence:
-                neighbour.presence.restart_count()
+            neighbour.presence.restart_count()
 
     @property
     def deadline(self) -> float:
@@ -148,12 +138,10 @@ class LockStep:
                 # Until the link has been timed, the packet may well be on its way.
                 if neighbour.timer.round_trip is not None:
                     self._transmit(neighbour, ASK, self._sent[0])
-                self._transmit(neighbour, ASK, timestamp(now))
+                self.ask_for_echo(neighbour)
                 neighbour.timer.expire(now)
-                if neighbour.presence:
-                    is_lossy = neighbour.timer.has_lost
-                    neighbour.presence.note_request(now, neighbour.was_heard, is_lossy)
-                elif neighbour.unanswered_since is None:
+                neighbour.note_request(now)
+                if neighbour.unanswered_since is None:
                     neighbour.unanswered_since = now
 
     def mute_neighbour(self, now: float) -> int | None:
@@ -181,9 +169,11 @@ class LockStep:
             kind, sender, epoch, round, words = packet
             if sender != neighbour.id:
                 raise packets.Malformed("wrong_sender")
-            presence = neighbour.presence
-            if presence and self._note_presence(neighbour, presence, kind, round):
+            if round & TIMESTAMP and kind in (ASK, WAIT):
+                self._take_timed(neighbour, kind, round)
                 return
+            if neighbour.presence.is_absent:
+                self.ask_for_echo(neighbour)
             if kind >= MEND:
                 self.mend_packets.append((neighbour, packet))
                 return
@@ -200,8 +190,6 @@ class LockStep:
             return
         neighbour.unanswered_since = None
         if kind == WAIT:
-            if round & TIMESTAMP:
-                neighbour.timer.take_echo(round, self._clock())
             return
         if round <= neighbour.collected or round in neighbour.inbox:
             self._counters["duplicate"] += 1
@@ -219,19 +207,15 @@ class LockStep:
         round = self._sent[0]
         return [each for each in self._live if each.collected < round and round not in each.inbox]
 
-    def _note_presence(
-        self, neighbour: Neighbour, presence: Presence, kind: int, round: int
-    ) -> bool:
-        """Handles hellos and echoes, whatever their epoch. Returns whether the packet was one."""
-        is_timed = kind in (ASK, WAIT) and bool(round & TIMESTAMP)
-        if is_timed and kind == WAIT:
-            now = self._clock()
-            presence.note_echo(asked_at=now - neighbour.timer.take_echo(round, now))
-        elif is_timed:
-            self._transmit(neighbour, WAIT, round)
-        if presence.is_absent:
-            self._transmit(neighbour, ASK, timestamp(self._clock()))
-        return is_timed
+    def _take_timed(self, neighbour: Neighbour, kind: int, stamp: int) -> None:
+        """Handles a request for an echo, or an echo, whatever its epoch."""
+        if kind == WAIT:
+            now, neighbour.unanswered_since = self._clock(), None
+            neighbour.presence.note_echo(now - neighbour.timer.take_echo(stamp, now), now)
+            return
+        self._transmit(neighbour, WAIT, stamp)
+        if neighbour.presence.is_absent:
+            self.ask_for_echo(neighbour)
 
     def _answer(self, neighbour: Neighbour, round: int) -> None:
         """Repeats the round's packet, unless it is yet to be sent or is still on its way."""

@@ -1,4 +1,4 @@
-"""Reaching one neighbour: the channel to it, when to ask it again, and whether it is there."""
+"""Reaching one neighbour: the channel to it, and when to ask it again."""
 
 import logging
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from router_agent.protocol.steps import Word
 from router_agent.session import timing
 from router_agent.session.environment import Host, NeighbourChannel
+from router_agent.session.presence import Presence
 from router_agent.wire.config import LinkConfig
 from router_agent.wire.packets import TIMESTAMP
 
@@ -15,12 +16,6 @@ _TICKS_PER_SECOND = 10_000
 _MARGIN = 1.25
 _LONGEST_ALLOWANCE = 2.0
 """The most seconds allowed for a slow neighbour, so that one long pause is not expected again."""
-
-_REQUESTS = 6
-"""The unanswered requests after which a neighbour is absent. In a small lab they take 0.3 s."""
-_REQUESTS_IF_LOSSY = 16
-_MOST_REQUESTS = 40
-"""A neighbour that has never been heard gets this many, since its link may be a very slow one."""
 
 
 def timestamp(now: float) -> int:
@@ -90,49 +85,6 @@ class RetransmitTimer:
         self.has_lost, self._usual_lateness = True, 0.0
 
 
-class Presence:
-    """Whether an agent believes that one neighbour on a LAN is there.
-
-    A router that leaves a LAN takes no carrier from the others, so they must learn of it from its
-    silence. No hellos are needed while all is well: the router that left causes a new epoch, and in
-    that epoch's first round the others miss its packet and ask for it. A neighbour that leaves
-    several requests in a row unanswered is absent, and the agent asks for an epoch without it.
-
-    An absent neighbour is sent a hello from time to time, and whenever anything arrives from it. It
-    is present again once it has echoed one, which shows that packets pass both ways.
-    """
-
-    def __init__(self) -> None:
-        self._absent_since: float | None = None
-        self._unanswered = 0
-        self._allowed = _REQUESTS
-
-    @property
-    def is_absent(self) -> bool:
-        return self._absent_since is not None
-
-    def presume_present(self) -> None:
-        self._absent_since, self._unanswered = None, 0
-
-    def note_request(self, now: float, was_ever_heard: bool, is_lossy: bool) -> None:
-        """Records that we are asking for a late packet, perhaps once more."""
-        least = _MOST_REQUESTS if not was_ever_heard else _REQUESTS_IF_LOSSY if is_lossy else 0
-        if self._unanswered >= max(self._allowed, least) and not self.is_absent:
-            self._absent_since = now
-        self._unanswered += 1
-
-    def restart_count(self) -> None:
-        """Forgets the requests of earlier rounds."""
-        self._unanswered = 0
-
-    def note_echo(self, asked_at: float) -> None:
-        """Records that the neighbour has answered a request or a hello sent at this time."""
-        if self._absent_since is not None and asked_at < self._absent_since:
-            # It was there all along, but slow. Without more patience, that could repeat for ever.
-            self._allowed = min(2 * self._allowed, _MOST_REQUESTS)
-        self.presume_present()
-
-
 class SendFailures:
     """A log of failed sends that records each error once for each interface and epoch.
 
@@ -174,7 +126,13 @@ class Neighbour:
     """The channel to one neighbour, and the state of the rounds that are played over it."""
 
     def __init__(
-        self, port: int, link: LinkConfig, channel: NeighbourChannel, n: int, failures: SendFailures
+        self,
+        port: int,
+        link: LinkConfig,
+        channel: NeighbourChannel,
+        presence: Presence,
+        n: int,
+        failures: SendFailures,
     ) -> None:
         self.port, self.link, self.channel, self._failures = port, link, channel, failures
         self.id, self.hears_words = link.neighbour, link.inbound
@@ -186,8 +144,12 @@ class Neighbour:
         self.unanswered_since: float | None = None
         """When we first asked for a late packet, if the neighbour has not replied since."""
         self.was_heard = False
-        self.presence = Presence() if link.shared else None
-        """None on a point-to-point link, where carrier tells whether the neighbour is there."""
+        self.presence = presence
+
+    def note_request(self, now: float) -> None:
+        """Call this when asking for something that is overdue."""
+        if self.link.shared:
+            self.presence.note_request(now, self.was_heard, self.timer.has_lost)
 
     def connect(self) -> None:
         """Opens the channel afresh, unless the neighbour has been heard on it.

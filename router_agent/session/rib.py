@@ -3,13 +3,15 @@
 import logging
 from collections import Counter
 
+from router_agent.protocol.handover import Handover
 from router_agent.protocol.node import Rewiring
-from router_agent.protocol.routing import Routes, Solution
+from router_agent.protocol.routes import Routes
+from router_agent.protocol.routing import News, Solution
 from router_agent.session.diffusion import Diffusion
 from router_agent.session.environment import Clock, Host
 from router_agent.session.fib import Fib
-from router_agent.session.forwarding import Forwarding
-from router_agent.session.links import Links
+from router_agent.session.forwarding import Forwarding, in_columns
+from router_agent.session.links import Links, View
 from router_agent.session.lockstep import LockStep
 from router_agent.wire import packets
 from router_agent.wire.snapshot import MendTotal, ReadBack
@@ -29,6 +31,8 @@ class Rib:
         self._links, self._lockstep = links, lockstep
         self._host, self._clock, self._counters = host, clock, counters
         self._forwarding: Forwarding | None = None
+        self._view = links.view
+        """The links as they were for the latest epoch that this agent finished."""
         self._diffusion: Diffusion | None = None
         """None unless there are labels that can be mended."""
         self._fib = Fib(links.config, host, links.ifindexes)
@@ -46,21 +50,44 @@ class Rib:
         """Whether a mend that this agent set off has yet to die down."""
         return self._diffusion is not None and self._diffusion.is_root
 
-    def install(self, solution: Solution) -> None:
+    @property
+    def news(self) -> News:
+        """What has happened at this agent since the latest epoch that it finished."""
+        config, before = self._links.config, self._view
+        if config.planned_change not in (0, before.config.planned_change):
+            return News.PLANNED_CHANGE
+        is_same = (config, self._links.unheard) == (before.config, before.unheard)
+        return News.NONE if is_same else News.CHANGE
+
+    def hand_over(self, step: Handover) -> None:
+        """Gives the kernel those of an epoch's routes that the step has made safe."""
+        routers, prefixes = step.take_due()
+        if self._forwarding:
+            self._forwarding.go_over(step.routes, routers, prefixes)
+        else:  # A new router has no traffic yet, and a restarted one cannot tell what it changes.
+            self._fit_fib()
+            self._fib.replace(*in_columns(step.routes))
+
+    def install(self, solution: Solution, view: View) -> None:
         """Gives the kernel an epoch's routes, which take the place of all earlier ones."""
         links, vector, diffusion = self._links, solution.vector, self._diffusion
+        self._view = view
         self.mend_total = diffusion.end_epoch() if diffusion else MendTotal()
         if vector is None:
             self._diffusion = None
         elif diffusion is None or diffusion.vector is not vector:
             self._diffusion = Diffusion(vector, solution.epoch, links, self._counters)
-        if len(self._fib.ports) != links.config.n:
-            self._fib = Fib(links.config, self._host, links.ifindexes)
+        self._fit_fib()
         self._forwarding = Forwarding(solution, self._fib)
         self._forwarding.install()
         if refused := self._fib.refused:
             count, first = len(refused), refused[0]
             logger.warning("the kernel refused the route to %s (%d refused in all)", first, count)
+
+    def _fit_fib(self) -> None:
+        links = self._links
+        if len(self._fib.ports) != links.config.n:
+            self._fib = Fib(links.config, self._host, links.ifindexes)
 
     def read_back(self, computed: Routes) -> None:
         """Reads the kernel's routes, and leaves them for the machine to hold against these."""
@@ -84,16 +111,24 @@ class Rib:
             if was_live & ~links.live:
                 self._forwarding.detour(links.live)
         if self._diffusion:
-            self._diffusion.set_ports(links.config.ports(links.live), self._clock())
+            ports, lost = links.config.ports(links.live), was_live & ~links.live
+            is_urgent = self._is_urgent(lost & ~links.config.drained_ports)
+            self._diffusion.set_ports(ports, self._clock(), is_urgent)
 
     def rewire(self, rewiring: Rewiring, was_live: int) -> None:
         """Follows `Links`, which has just gained or lost some. `was_live` has the old numbers."""
-        if self._forwarding:
-            self._forwarding.detour(was_live & rewiring.kept)
-            self._forwarding.rewire(rewiring)
+        if not self._forwarding:
+            self._fib = Fib(self._links.config, self._host, self._links.ifindexes)
+            return
+        lost = self._forwarding.detour(was_live & rewiring.kept)
+        self._forwarding.rewire(rewiring)
         self._fib.set_links(self._links.config, self._links.ifindexes)
         if self._diffusion:
-            self._diffusion.rewire(rewiring, self._clock())
+            self._diffusion.rewire(rewiring, self._clock(), self._is_urgent(lost))
+
+    def _is_urgent(self, has_lost_links: int) -> bool:
+        """Whether the kernel is to follow a mend at once, and not wait for the handover."""
+        return bool(has_lost_links) or self.news is not News.PLANNED_CHANGE
 
     def advance(self, now: float) -> bool:
         """Plays this agent's part in a mend, and returns whether there was any. Then `flush`."""

@@ -3,8 +3,8 @@
 Packets with words are numbered from 1 in the header's round field, and a bare acknowledgement has
 0 there. Every packet begins with a word that holds the link's session and two counts: the packets
 that the sender has *received*, which stops retransmission, and those that it has *finished* with,
-which `diffusion.py` uses to find the end of the mend. The word's subject is 1 if the sender asks
-for a release.
+which `diffusion.py` uses to find the end of the mend. The session shares the word's detail with two
+flags: that the sender asks for a release, and that the mend is urgent.
 
 A session lasts while the link is up. An end that sees the link return takes the next number, and
 the other end follows even if it saw nothing, as on a LAN. Both then start from nothing.
@@ -21,7 +21,7 @@ from router_agent.wire.packets import MEND, POLL
 Transmit: TypeAlias = Callable[[int, int, Sequence[Word]], None]
 """Sends a packet of this kind, with this number and these words."""
 
-LAST_SESSION = 0xFFFF
+LAST_SESSION, _ASKS_FOR_RELEASE, _URGENT = 0x3FFF, 0x4000, 0x8000
 _WINDOW = 32
 """The most packets on their way at once. The receiver's socket must hold them all."""
 
@@ -32,7 +32,11 @@ def room(bound: int) -> int:
 
 
 def session_of(words: Sequence[Word]) -> int:
-    return words[0][1]
+    return words[0][1] & LAST_SESSION
+
+
+def says_urgent(words: Sequence[Word]) -> bool:
+    return bool(words[0][1] & _URGENT)
 
 
 class Stream:
@@ -49,7 +53,7 @@ class Stream:
         self._received = self._finished = 0
         self._acknowledged = 0, 0
         """The two counts, as the neighbour was last told them."""
-        self.we_ask_for_release = self.they_ask_for_release = False
+        self.we_ask_for_release = self.they_ask_for_release = self.is_urgent = False
         self.acknowledge_at: float | None = None
         self.repeat_at: float | None = None
         self.unanswered = 0
@@ -73,7 +77,7 @@ class Stream:
         self.unanswered = 0
         if self._they_finished < finished:
             self._they_finished = min(finished, self._sent)
-            self.they_ask_for_release |= bool(words[0][0])
+            self.they_ask_for_release |= bool(words[0][1] & _ASKS_FOR_RELEASE)
         while self._they_received < min(received, self._sent):
             self._they_received += 1
             del self._queue[self._they_received]
@@ -133,5 +137,6 @@ class Stream:
 
     def _send(self, kind: int, number: int) -> None:
         self._acknowledged, self.acknowledge_at = (self._received, self._finished), None
-        head = self.we_ask_for_release, self.session, self._received << 32 | self._finished
+        flags = self.we_ask_for_release * _ASKS_FOR_RELEASE | self.is_urgent * _URGENT
+        head = 0, flags | self.session, self._received << 32 | self._finished
         self._transmit(kind, number, [head, *self._queue[number]] if number else [head])

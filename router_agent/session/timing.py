@@ -4,7 +4,7 @@ BUSY = 0.05
 """The processor time between the `Busy` frames of an agent that computes without a pause."""
 
 HELLO = 1.0
-"""The time between the hellos to a neighbour that has left a LAN."""
+"""The time between the hellos to a peer that is absent."""
 
 LATE = 0.02
 """An agent that wakes this long after its deadline takes the machine to be busy."""

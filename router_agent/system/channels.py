@@ -1,11 +1,14 @@
-"""An agent's sockets: UDP to each neighbour, and raw Ethernet to the controller."""
+"""An agent's sockets: UDP to each neighbour, ARP for hellos, and raw Ethernet to the controller."""
 
+import fcntl
 import os
 import socket
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from ipaddress import IPv4Address
 
+from router_agent.system import linux
 from router_agent.system.loop import Loop
 from router_agent.wire import frames, packets
 from router_agent.wire.config import LinkConfig
@@ -13,6 +16,12 @@ from router_agent.wire.config import LinkConfig
 _LARGEST_PACKET, _LARGEST_FRAME = 1500, 2048
 _DONT_WAIT = int(socket.MSG_DONTWAIT)  # A plain int is quicker to pass than the enum.
 _MICROSECONDS = 10**6
+
+_ARP_TYPE, _ARP = 0x0806, struct.Struct("!8s6s4s6s4s")
+"""After its header, an ARP packet has the sender's MAC and IPv4 address, and then the target's."""
+_ARP_REQUEST, _ARP_REPLY = (struct.pack("!HHBBH", 1, 0x0800, 6, 4, kind) for kind in (1, 2))
+_TARGET_ADDRESS_AT = 24
+_GET_MAC, _INTERFACE_REQUEST = 0x8927, struct.Struct("=16s2x6s16x")
 
 
 class NeighbourSocket:
@@ -92,6 +101,42 @@ class StraySocket:
         except OSError:
             return None
         return address, data
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class HelloSocket:
+    """Sends ARP probes on any interface, and receives the answers.
+
+    A probe has 0.0.0.0 as its sender, so it leaves no entry in the peer's table of neighbours.
+    """
+
+    def __init__(self) -> None:
+        kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
+        self._socket = socket.socket(socket.AF_PACKET, kind, socket.htons(_ARP_TYPE))
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, packets.MININET_HTB)
+        linux.filter_by_word(self._socket, _TARGET_ADDRESS_AT, 0, keeps_equal=True)
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def send(self, interface: str, address: IPv4Address, mac: str | None) -> None:
+        with suppress(OSError):
+            asking = _INTERFACE_REQUEST.pack(os.fsencode(interface), b"")
+            _, own_mac = _INTERFACE_REQUEST.unpack(fcntl.ioctl(self._socket, _GET_MAC, asking))
+            probe = _ARP.pack(_ARP_REQUEST, own_mac, b"", b"", address.packed)
+            to = bytes.fromhex(mac.replace(":", "")) if mac else b"\xff" * 6
+            self._socket.sendto(probe, (interface, _ARP_TYPE, 0, 0, to))
+
+    def answers(self) -> Iterator[tuple[str, str]]:
+        """Yields the interface and the sender's address of each answer that has arrived."""
+        with suppress(OSError, struct.error):
+            while True:
+                data, (interface, _, kind, *_) = self._socket.recvfrom(_ARP.size)
+                header, _, sender, _, _ = _ARP.unpack(data)
+                if header == _ARP_REPLY and kind == socket.PACKET_HOST:
+                    yield interface, socket.inet_ntoa(sender)
 
     def close(self) -> None:
         self._socket.close()

@@ -4,9 +4,12 @@ import errno
 import logging
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from ipaddress import IPv4Address
 from operator import itemgetter
 
 from router_agent.session.environment import InterfaceState
+from router_agent.system.channels import HelloSocket
 from router_agent.system.kernel import Kernel
 from router_agent.system.netlink import Netlink
 from router_agent.system.route_changes import pin_neighbour, route_changes
@@ -17,7 +20,8 @@ from router_agent.wire.routes import ROUTE_PROTOCOL, KernelRoute, WantedRoute, u
 logger = logging.getLogger(__name__)
 
 _LINKS, _IPV4_ADDRESSES, _IPV4_ROUTES, _IPV6_ADDRESSES, _IPV6_ROUTES = 1, 0x10, 0x40, 0x100, 0x400
-_ALL_EVENTS = _LINKS | _IPV4_ADDRESSES | _IPV4_ROUTES | _IPV6_ADDRESSES | _IPV6_ROUTES
+_RULES = 0x80 | 0x4_0000
+_ALL_EVENTS = _LINKS | _IPV4_ADDRESSES | _IPV4_ROUTES | _IPV6_ADDRESSES | _IPV6_ROUTES | _RULES
 """Addresses are included because Linux sends no event for the IPv4 routes that go with one."""
 _NO_EVENTS = 0
 
@@ -26,11 +30,12 @@ class LinuxHost:
     """The `Host` of an agent in the network namespace in which this is made.
 
     While it is watched, its descriptor becomes readable when anyone else changes a link, an
-    address or a route.
+    address, a route or a rule.
     """
 
-    def __init__(self, config_path: str) -> None:
-        self._file = ConfigFile(config_path)
+    def __init__(self, config_path: str, hellos: HelloSocket) -> None:
+        self._file, self._hellos = ConfigFile(config_path), hellos
+        self._stem = os.path.splitext(config_path)[0]
         self._netlink, self._events = Netlink(), Netlink()
         self._events.ignore_changes_by(self._netlink)
         self._kernel = Kernel(self._netlink)
@@ -50,10 +55,12 @@ class LinuxHost:
 
     def leave_read_back(self, encoded: bytes) -> None:
         """The file is renamed into place, since the last one may still be being read."""
-        path = f"{os.path.splitext(self._file.path)[0]}.routes"
+        path = f"{self._stem}.routes"
         with open(f"{path}.new", "wb") as file:
             file.write(encoded)
         os.rename(f"{path}.new", path)
+        with suppress(FileNotFoundError):
+            os.unlink(f"{self._stem}.touched")
 
     def require_interfaces(self, config: AgentConfig) -> None:
         """Raises ConfigError unless the host has the control interface and those of the links.
@@ -72,7 +79,10 @@ class LinuxHost:
 
     def watch(self) -> None:
         self._events.listen(_ALL_EVENTS)
-        if self._events.drain() or not self._is_watched:
+        if was_touched := self._events.drain():
+            with suppress(OSError):  # This tells the machine that the read-back may be out of date.
+                open(f"{self._stem}.touched", "wb").close()
+        if was_touched or not self._is_watched:
             self._others = None
         self._is_watched = True
 
@@ -87,6 +97,9 @@ class LinuxHost:
         found, others = self._kernel.abridged_table()
         self._others = others if found == expected else None
         return found, others
+
+    def send_hello(self, interface: str, address: IPv4Address, mac: str | None) -> None:
+        self._hellos.send(interface, address, mac)
 
     def pin_neighbours(self, neighbours: Iterable[tuple[int, bytes, bytes]]) -> None:
         self._netlink.change(pin_neighbour(*neighbour) for neighbour in neighbours)

@@ -4,11 +4,17 @@ import ctypes
 import os
 import select
 import signal
+import socket
+import struct
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _SET_PARENT_DEATH_SIGNAL, _SET_NAME = 1, 15
 _PIDFD_OPEN, _PIDFD_GETFD = 434, 438
 _NEW_UTS, _NEW_NET = 0x400_0000, 0x4000_0000
+
+# A socket's filter is a program in classic BPF.
+_ATTACH_FILTER, _INSTRUCTION = 26, struct.Struct("=HBBI")
+_LOAD_WORD, _SKIP_IF_EQUAL, _KEEP_BYTES = 0x20, 0x15, 0x06
 
 
 def _checked(result: int) -> int:
@@ -57,3 +63,15 @@ def await_end(pidfd: int) -> None:
     has_ended = select.poll()
     has_ended.register(pidfd, select.POLLIN)
     has_ended.poll()
+
+
+def filter_by_word(receiver: socket.socket, offset: int, value: int, keeps_equal: bool) -> None:
+    """Has the kernel drop packets by whether the big-endian word at `offset` is `value`."""
+    program = ctypes.create_string_buffer(
+        _INSTRUCTION.pack(_LOAD_WORD, 0, 0, offset)
+        + _INSTRUCTION.pack(_SKIP_IF_EQUAL, not keeps_equal, keeps_equal, value)
+        + _INSTRUCTION.pack(_KEEP_BYTES, 0, 0, 0xFFFF_FFFF)
+        + _INSTRUCTION.pack(_KEEP_BYTES, 0, 0, 0)
+    )
+    location = struct.pack("HP", len(program) // _INSTRUCTION.size, ctypes.addressof(program))
+    receiver.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, location)

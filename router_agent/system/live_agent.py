@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from router_agent.session import timing
 from router_agent.session.agent import Agent
-from router_agent.system.channels import ControllerSocket, NeighbourSocket, StraySocket
+from router_agent.system.channels import ControllerSocket, HelloSocket, NeighbourSocket, StraySocket
 from router_agent.system.host import LinuxHost
 from router_agent.system.loop import Hangups, Loop
 from router_agent.wire.config import LinkConfig
@@ -34,7 +34,7 @@ class LiveAgent:
         """Raises ValueError for a useless configuration, and OSError if a socket is refused."""
         loop = self._loop
         with self._on_host():
-            host = LinuxHost(config_path)
+            host = LinuxHost(config_path, hellos := HelloSocket())
             config = host.read_config()
             parameters = config.settings.parameters()
             host.require_interfaces(config)
@@ -44,6 +44,7 @@ class LiveAgent:
         loop.watch(self, controller, lambda: self.agent.on_frame())
         loop.watch(self, host, lambda: self.agent.refresh())
         loop.watch(self, strays, lambda: self._read_strays(strays))
+        loop.watch(self, hellos, lambda: self.agent.on_hello_answers(hellos.answers()))
         self.agent = Agent(config, parameters, host, controller, self._open_channel, time.monotonic)
 
     @property

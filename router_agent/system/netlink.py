@@ -4,7 +4,6 @@ It exists for speed. pyroute2 takes 400 microseconds for a route and 0.3 s to im
 lab installs a million routes.
 """
 
-import ctypes
 import errno
 import os
 import socket
@@ -13,6 +12,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
+from router_agent.system import linux
+
 REQUEST, ACK, DUMP, DUMP_INTERRUPTED = 0x1, 0x4, 0x300, 0x10
 REPLACE, EXCLUSIVE, CREATE, APPEND = 0x100, 0x200, 0x400, 0x800
 _NOOP, _ERROR, _DONE = 1, 2, 3
@@ -20,10 +21,6 @@ _SOL_NETLINK, _GET_STRICT_CHK = 270, 12
 _MOST_DUMPS = 100
 _LARGEST_DATAGRAM = 32768
 _DONT_WAIT = int(socket.MSG_DONTWAIT)
-
-# A socket's filter is a program in classic BPF.
-_ATTACH_FILTER, _INSTRUCTION = 26, struct.Struct("=HBBI")
-_LOAD_WORD, _SKIP_IF_EQUAL, _KEEP_BYTES = 0x20, 0x15, 0x06
 
 HEADER = struct.Struct("=IHHII")
 _PORT_OFFSET = 12
@@ -94,14 +91,7 @@ class Netlink:
     def ignore_changes_by(self, other: "Netlink") -> None:
         """Has the kernel drop the events that the other socket's requests cause."""
         port = socket.ntohl(other.socket.getsockname()[0])  # A filter reads big-endian numbers.
-        program = ctypes.create_string_buffer(
-            _INSTRUCTION.pack(_LOAD_WORD, 0, 0, _PORT_OFFSET)
-            + _INSTRUCTION.pack(_SKIP_IF_EQUAL, 1, 0, port)
-            + _INSTRUCTION.pack(_KEEP_BYTES, 0, 0, 0xFFFF_FFFF)
-            + _INSTRUCTION.pack(_KEEP_BYTES, 0, 0, 0)
-        )
-        location = struct.pack("HP", len(program) // _INSTRUCTION.size, ctypes.addressof(program))
-        self.socket.setsockopt(socket.SOL_SOCKET, _ATTACH_FILTER, location)
+        linux.filter_by_word(self.socket, _PORT_OFFSET, port, keeps_equal=False)
 
     def has_events(self) -> bool:
         """Returns whether any event is waiting to be read."""

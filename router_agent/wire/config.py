@@ -1,7 +1,7 @@
 """An agent's configuration, and the reader of its JSON file."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
 from decimal import Decimal
@@ -10,14 +10,14 @@ from typing import Any, TypeVar
 
 from router_agent.protocol.labels import MAX_NODES, scaled, unscaled
 from router_agent.protocol.node import Port, Rewiring
-from router_agent.protocol.prefixes import MAX_PREFIXES, Prefix
+from router_agent.protocol.prefixes import MAX_PREFIX_WORDS, OwnPrefixes, Prefix, words_for
 from router_agent.wire.settings import Settings
 
 FORMAT = 1
 _LONGEST_INTERFACE_NAME = 15
 _MAC_BYTES = 6
 
-T = TypeVar("T", "AgentConfig", "LinkConfig", "NetworkConfig", Settings)
+T = TypeVar("T", "AgentConfig", "LinkConfig", "NetworkConfig", "HostConfig", Settings)
 
 
 class ConfigError(ValueError):
@@ -42,6 +42,8 @@ class LinkConfig:
     shared: bool = False
     """Whether the interface is on a LAN. It may then have several neighbours, and keeps its carrier
     when one of them leaves."""
+    drained: bool = False
+    """Whether the link is about to go, and so is to carry no new route although it works."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,18 @@ class NetworkConfig:
 
     interface: str
     prefixes: tuple[Prefix, ...]
+    cost: Decimal | None = None
+    """If they are the interface's subnets, what it costs to send onto them."""
+    drained: bool = False
+
+
+@dataclass(frozen=True)
+class HostConfig:
+    """An end host on one of an agent's links or LANs. The agent only watches that it answers."""
+
+    interface: str
+    ipv4: IPv4Address
+    mac: str | None = None
 
 
 @dataclass(frozen=True)
@@ -72,35 +86,60 @@ class AgentConfig:
     networks: tuple[NetworkConfig, ...] = ()
     exits: tuple[NetworkConfig, ...] = ()
     """Like `networks`, but the host's own route to each prefix must also use the interface."""
+    hosts: tuple[HostConfig, ...] = field(default=(), compare=False)
+    """They have no part in comparisons, since a new host needs no new routes."""
+    planned_change: int = 0
+    """A new number other than 0 says that the old routes still work, and are to be handed over."""
 
     @property
     def interfaces(self) -> list[str]:
-        """The names of the interfaces of the links, of the networks and of the exits."""
-        return [x.interface for x in self.links] + [x.interface for x in self.networks + self.exits]
+        """The names of the interfaces of the links, the networks, the exits and the hosts."""
+        groups = self.links, self.networks, self.exits, self.hosts
+        return list(dict.fromkeys(each.interface for group in groups for each in group))
+
+    @property
+    def drained_ports(self) -> int:
+        return sum(link.drained << port for port, link in enumerate(self.links))
 
     def ports(self, live: int) -> list[Port]:
         """Returns the links as the protocol sees them. `live` has a bit for each that is up."""
+        usable = live & ~self.drained_ports
         return [
-            Port.of(link.neighbour, link.cost, link.inbound, is_up=bool(live >> port & 1))
+            Port.of(link.neighbour, link.cost, link.inbound, is_up=bool(usable >> port & 1))
             for port, link in enumerate(self.links)
         ]
 
-    def announced(
-        self, is_up: Callable[[str], bool], leads_to: Callable[[str, Prefix], bool]
-    ) -> tuple[Prefix, ...]:
-        """Returns `prefixes`, and those of the networks and of the exits that work."""
-        connected = (x for each in self.networks if is_up(each.interface) for x in each.prefixes)
-        beyond = (x for each in self.exits for x in each.prefixes if leads_to(each.interface, x))
-        return tuple(dict.fromkeys([*self.prefixes, *connected, *beyond]))
+    def own_prefixes(
+        self,
+        is_up: Callable[[str], bool],
+        leads_to: Callable[[str, Prefix], bool],
+        silent: Container[str] = (),
+    ) -> OwnPrefixes:
+        """Announces `prefixes`, and those of the networks and of the exits that work.
+
+        `silent` names the interfaces that have carrier, but whose subnets are left to others.
+        """
+        costs: dict[Prefix, int | None] = dict.fromkeys(self.prefixes)
+        costs |= {x: None for y in self.exits for x in y.prefixes if leads_to(y.interface, x)}
+        abandoned: set[Prefix] = set()
+        for each in sorted(self.networks, key=lambda x: (x.cost is not None, x.cost or 0)):
+            for prefix in each.prefixes if is_up(each.interface) else ():
+                if each.drained or each.interface in silent:
+                    abandoned.add(prefix)
+                else:
+                    costs.setdefault(prefix, None if each.cost is None else scaled(each.cost))
+        return OwnPrefixes(costs, frozenset(abandoned - costs.keys()))
 
     def rewiring_from(self, before: "AgentConfig") -> Rewiring | None:
         """Matches the links with those of an earlier configuration. None if they are the same.
 
-        A link is the same link if it differs in nothing but the amount of its cost.
+        A link is the same link if it differs in nothing but the amount of its cost, and in
+        being drained.
         """
 
         def identities(config: AgentConfig) -> list[LinkConfig]:
-            return [x if x.cost is None else replace(x, cost=Decimal(0)) for x in config.links]
+            costs = (None if x.cost is None else Decimal(0) for x in config.links)
+            return [replace(x, cost=next(costs), drained=False) for x in config.links]
 
         old, new = identities(before), identities(self)
         port_of = {link: port for port, link in enumerate(old)}
@@ -158,6 +197,8 @@ def _config(data: object) -> AgentConfig:
         settings=_settings,
         networks=_networks,
         exits=_networks,
+        hosts=_hosts,
+        planned_change=_whole_number,
     )
     if not 0 <= config.id < config.n <= MAX_NODES:
         raise ValueError(f"id must be from 0 to n - 1, and n at most {MAX_NODES:,}")
@@ -172,8 +213,10 @@ def _config(data: object) -> AgentConfig:
         )
     if len({*on_lans}) < len(on_lans):
         raise ValueError("two neighbours on one interface have the same address")
-    if len(config.announced(is_up=lambda _: True, leads_to=lambda *_: True)) > MAX_PREFIXES:
-        raise ValueError(f"more than {MAX_PREFIXES:,} prefixes")
+    if words_for(config.own_prefixes(lambda _: True, lambda *_: True).announced) > MAX_PREFIX_WORDS:
+        raise ValueError(
+            f"more than {MAX_PREFIX_WORDS // 2:,} prefixes, where a subnet counts as 1.5"
+        )
     return config
 
 
@@ -183,18 +226,29 @@ def _link(data: object) -> LinkConfig:
         data,
         interface=_interface,
         neighbour=_whole_number,
-        ipv4=lambda text: IPv4Address(str(text)),
+        ipv4=_ipv4,
         ipv6=_optional(IPv6Address),
         mac=_optional(_mac),
         cost=_optional(_cost),
-        inbound=lambda value: _of_type(bool, value),
-        shared=lambda value: _of_type(bool, value),
+        inbound=_flag,
+        shared=_flag,
+        drained=_flag,
     )
 
 
 def _networks(data: object) -> tuple[NetworkConfig, ...]:
-    items = _of_type(list, data)
-    return tuple(_read(NetworkConfig, x, interface=_interface, prefixes=_prefixes) for x in items)
+    readers = {
+        "interface": _interface,
+        "prefixes": _prefixes,
+        "cost": _optional(_cost),
+        "drained": _flag,
+    }
+    return tuple(_read(NetworkConfig, item, **readers) for item in _of_type(list, data))
+
+
+def _hosts(data: object) -> tuple[HostConfig, ...]:
+    readers = {"interface": _interface, "ipv4": _ipv4, "mac": _optional(_mac)}
+    return tuple(_read(HostConfig, item, **readers) for item in _of_type(list, data))
 
 
 def _prefixes(data: object) -> tuple[Prefix, ...]:
@@ -210,8 +264,9 @@ def _settings(data: object) -> Settings:
         words=_whole_number,
         seed=lambda value: _of_type(int, value),
         hop_factor=lambda value: float(str(value)),
-        trace=lambda value: _of_type(bool, value),
+        trace=_flag,
         repair=str,
+        dead_interval=_optional(float),
     )
 
 
@@ -238,6 +293,14 @@ def _of_type(kind: type, value: object) -> Any:
 
 def _optional(read: Any) -> Any:
     return lambda value: None if value is None else read(str(value))
+
+
+def _flag(value: object) -> bool:
+    return bool(_of_type(bool, value))
+
+
+def _ipv4(value: object) -> IPv4Address:
+    return IPv4Address(str(value))
 
 
 def _whole_number(value: object) -> int:

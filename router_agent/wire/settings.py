@@ -33,6 +33,8 @@ class Settings:
     trace: bool = False
     repair: str = ""
     """One of REPAIRS. Left out, it becomes `fast` unless other settings call for rounds."""
+    dead_interval: float | None = 4.0
+    """The seconds for which a link may pass nothing before it is routed round, or None."""
 
     def __post_init__(self) -> None:
         if self.algorithm not in ALGORITHMS and ":" not in str(self.algorithm):
@@ -53,6 +55,10 @@ class Settings:
             raise ValueError(f"the seed must be a whole number, not {self.seed!r}")
         if not (isinstance(self.hop_factor, int | float) and 0 < self.hop_factor < math.inf):
             raise ValueError(f"the hop factor must be a positive number, not {self.hop_factor!r}")
+        if self.dead_interval is not None and not 0.1 <= self.dead_interval <= 3600:
+            raise ValueError(
+                f"the dead interval must be from 0.1s to 1h, not {self.dead_interval:g}s"
+            )
         if self.repair == "":
             default = "rounds" if self.trace or self._need_of_rounds else "fast"
             object.__setattr__(self, "repair", default)

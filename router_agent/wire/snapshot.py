@@ -11,7 +11,8 @@ from ipaddress import ip_network
 from typing import Any, NamedTuple
 
 from router_agent.protocol.prefixes import Prefix
-from router_agent.protocol.routing import Routes, Solution
+from router_agent.protocol.routes import Routes
+from router_agent.protocol.routing import Solution
 from router_agent.protocol.runner import Account, StepRecord
 from router_agent.wire.packets import packet_bytes
 from router_agent.wire.routes import KernelRoute, short_hash
@@ -19,8 +20,8 @@ from router_agent.wire.routes import KernelRoute, short_hash
 
 def fingerprint(routes: Routes) -> str:
     """Returns a short text that is the same only for the same labels, next hops and owners."""
-    owners = [(x.network_address.packed, x.prefixlen, owner) for x, owner in routes.owners.items()]
-    return short_hash((routes.labels, routes.ports, sorted(owners)))
+    labels, ports, prefixes = _plain(routes)
+    return short_hash((labels, ports, sorted(prefixes)))
 
 
 @dataclass
@@ -49,8 +50,8 @@ class Snapshot:
     decided_by_broadcast: int = 0
     largest_packet: int = 0
     counters: dict[str, int] = field(default_factory=dict)
-    absent: list[int] = field(default_factory=list)
-    """The ports whose neighbours the agent takes to have left their LAN."""
+    unheard: list[tuple[str, str]] = field(default_factory=list)
+    """The neighbours and hosts that do not answer, each as our interface and its IPv4 address."""
     mend: MendTotal = field(default_factory=MendTotal)
     fingerprint: str = ""
     """In a summary, it stands for `routes`."""
@@ -107,12 +108,18 @@ class ReadBack(NamedTuple):
 
 
 def _plain(routes: Routes) -> tuple[Any, ...]:
-    owners = [(x.network_address.packed.hex(), x.prefixlen, to) for x, to in routes.owners.items()]
-    return routes.labels, routes.ports, owners
+    prefixes = [
+        (prefix.network_address.packed.hex(), prefix.prefixlen, owner, routes.ports_to(prefix))
+        for prefix, owner in routes.owners.items()
+    ]
+    return routes.labels, routes.ports, prefixes
 
 
-def _routes(labels: list[int], ports: list[int], owners: list[tuple[str, int, int]]) -> Routes:
-    return Routes(labels, ports, {_prefix(address, length): to for address, length, to in owners})
+def _routes(labels: list[int], ports: list[int], prefixes: list[Any]) -> Routes:
+    routes = Routes(labels, ports)
+    for address, length, owner, mask in prefixes:
+        routes.set_prefix(_prefix(address, length), owner, mask)
+    return routes
 
 
 @lru_cache(maxsize=1 << 14)  # Parsing is slow, and every router has the same prefixes.

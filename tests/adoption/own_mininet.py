@@ -150,6 +150,17 @@ def a_full_link():
     net.stop()
 
 
+def a_silent_link():
+    net = build(("r1", "r2"), ("r2", "r3"), ("r3", "r1"), ("h1", "r1"), ("h2", "r2"))
+    lab = roundtable.install_routes(net, dead_interval=0.5)
+    net["r1"].cmd("tc qdisc replace dev r1-eth0 root bfifo limit 1")
+    eventually(lambda: lab.status().silent_links == [("r1", "r2")])
+    assert (lab.verify().verified, net.pingAll(timeout="2")) == (True, 0)
+    net["r1"].cmd("tc qdisc delete dev r1-eth0 root")
+    eventually(lambda: lab.route("r1", "r2").hops == 1)
+    net.stop()
+
+
 def a_link_that_passes_only_what_has_priority():
     net = build(("r1", "r2", {"bw": 1}))
     lab = roundtable.install_routes(net)

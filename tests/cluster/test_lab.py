@@ -94,6 +94,13 @@ def test_a_link_between_machines_fails_heals_and_carries_tcp(lab):
     assert all("rate 20Mbit" in on(lab, node, "tc qdisc show dev eth0") for node in ("a1", "b1"))
 
 
+def test_a_silent_link_between_machines_is_routed_round_and_taken_back(lab):
+    assert lab.shape("a1", "b1", loss="100%").silent_links == [("a1", "b1")]
+    assert (lab.route("b1", "a1").via, lab.ping("pc", "web")) == (("a2",), True)
+    assert lab.shape("a1", "b1", loss=None).silent_links == []
+    assert lab.route("b1", "a1").via == ("a1",)
+
+
 def test_a_link_between_machines_passes_link_local_frames(lab):
     # LLDP's address ends in 14. Linux's bridges never pass pause frames, whose address ends in 1.
     ends = [0, *range(2, 16)]
@@ -133,7 +140,7 @@ def test_a_second_end_that_goes_down_during_the_verdict_on_the_first_is_passed_o
         ("c1", "ip route add blackhole 10.0.0.1/32 metric 0", '"c1" to "a1": the IPv4 route that'),
         ("b1", "ip route add blackhole 198.51.100.128/25", '"b1" to 198.51.100.0/24: the IPv4'),
         ("pc", "ip route add blackhole 10.0.0.1/32", '"pc" cannot reach 10.0.0.1/32'),
-        ("c1", "ip rule add ipproto udp to 10.0.0.1 prohibit", '"c1" to "a1": a probe to'),
+        ("c1", "ip rule add ipproto udp to 10.0.0.1 prohibit", '"a1" to "c1": a probe to'),
     ],
 )
 def test_the_verdict_is_as_strict_as_on_one_machine(lab, node, damage, problem):

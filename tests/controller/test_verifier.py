@@ -28,7 +28,10 @@ def verdicts(verifier, lab, snapshots):
     """On the summaries, and then on the whole snapshots."""
     forms = [each.summary() for each in snapshots], snapshots
     plan = lab.result.routes.plan
-    return [verifier.verify(plan, Settings(), [x.encode() for x in form]) for form in forms]
+    return [
+        verifier.verify(plan, Settings(), [Snapshot.decode(x.encode()) for x in form])
+        for form in forms
+    ]
 
 
 @settings(max_examples=30)
@@ -59,7 +62,7 @@ def test_no_wrong_entry_passes_as_a_summary_and_the_whole_snapshots_name_it(spoi
     spoil(snapshots[0].routes)
     by_summary, whole = verdicts(Verifier(), lab, snapshots)
     assert by_summary is None
-    assert [problem in each for each in whole.problems] == [True]
+    assert problem in whole.problems[0]
 
 
 def test_routes_that_were_right_for_the_last_plan_do_not_pass_for_the_next():

@@ -68,7 +68,7 @@ def test_the_users_addresses_are_kept_and_the_rest_go_to_routers_first():
         [("192.168.2.4/29", "2001:db8::3/64")],
         [("192.168.2.2/29", "2001:db8::4/64")],
     ]
-    assert make_plan(network).announced(0) == (link.subnets[0], *subnets)
+    assert list(make_plan(network).announced(0)) == [link.subnets[0], *subnets]
 
 
 @pytest.mark.parametrize(("members", "length"), [(254, 24), (255, 23), (1000, 22)])

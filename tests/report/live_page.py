@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from roundtable import LabError, SimulatedLab
 from roundtable.api.view import View
 from roundtable.messages.small_requests import CableState, GetCables
+from roundtable.plan.parallel_links import source_interface
 
 
 class StandIn:
@@ -38,18 +39,18 @@ class StandIn:
         assert self.is_settled.wait(60)
         return self.simulated.result
 
-    def link_down(self, a, b):
-        self._change(self.simulated.link_down, a, b)
+    def link_down(self, a, b, **which):
+        self._change(self.simulated.link_down, a, b, **which)
 
-    def link_up(self, a, b):
-        self._change(self.simulated.link_up, a, b)
+    def link_up(self, a, b, **which):
+        self._change(self.simulated.link_up, a, b, **which)
 
-    def _change(self, change, *ends):
+    def _change(self, change, *ends, **which):
         self.is_changing.set()
         assert self.is_settled.wait(60)
         if self.refusal:
             raise self.refusal
-        change(*ends)
+        change(*ends, **which)
         self.verdicts += 1
 
     def call(self, request):
@@ -63,7 +64,14 @@ class StandIn:
         plan = self.simulated.result.routes.plan
         ends = [(cable.source, cable.target) for cable in plan.topology.cables]
         return [
-            CableState(*pair, index not in plan.dead, self.sent.get(pair, 0), 0)
+            CableState(
+                *pair,
+                source_interface(plan, index),
+                index not in plan.down,
+                self.sent.get(pair, 0),
+                0,
+                index in plan.silent,
+            )
             for index, pair in enumerate(ends)
         ]
 

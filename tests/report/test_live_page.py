@@ -105,6 +105,35 @@ def test_a_path_stays_on_show_and_moves_through_fail_reload_and_restore(serve):
     assert page.each("h2") == ["Summary"]
 
 
+def test_one_of_two_parallel_links_is_clicked_and_failed_alone_and_then_both(serve):
+    lab, page, _ = serve(ring(*"abc", more=["ba"]))
+    page.settle()
+    (middle,) = page.each(
+        "#links .up",
+        """{
+            const last = e.cloneNode();
+            last.setAttribute("d", `M${e.getAttribute("d").split("M").at(-1)}`);
+            const { x, y } = last.getPointAtLength(last.getTotalLength() / 2);
+            const { left, top } = map.getBoundingClientRect();
+            return [left + x, top + y];
+        }""",
+    )
+    page.drag(middle, middle)
+    assert page.each("#cable h2 bdi") == ["b", "a"]
+    assert page.each("#parallel button") == ["eth0", "eth2", "All 2"]
+    assert page.text("#parallel [aria-pressed=true]") == "eth2"
+    page.click("#fail")
+    page.wait_for_text("#down", "b \u2013 a (eth2)")
+    assert lab.simulated.route("b", "a").interfaces == ("eth0",)
+
+    page.click("#parallel :last-child")
+    assert page.text("#cable-state") == "1 of 2 down"
+    page.wait_for_text("#verdict", "Verified")
+    page.click("#fail")
+    page.wait_for_text("#cable-state", "Down")
+    assert lab.simulated.route("b", "a").via == ("c",)
+
+
 def test_after_fail_it_says_verified_only_with_the_link_down_and_the_new_path(serve):
     _, page, _ = serve(ring(*"abc"))
     click_link(page, "a", "b")
@@ -216,6 +245,21 @@ def test_the_keyboard_alone_fails_an_attachment_to_a_lan(serve):
     page.wait_for_text("#cable-state", "Down")
     assert lab.simulated.route("r2", "r1").via == ("r3",)
     assert page.evaluate("document.activeElement.id") == "fail"
+
+
+def test_a_silent_link_is_drawn_and_named_until_it_passes_packets_again(serve):
+    whole = ring(*"abc")
+    lab, page, _ = serve(whole)
+    click_link(page, "a", "b")
+    lab.become(replace(whole, links=(replace(whole.links[0], loss=1.0), *whole.links[1:])))
+    page.wait_for_text("#cable-state", "Silent")
+    assert page.each("#links .silent", "e.getTotalLength() > 0") == [True]
+    page.press("Escape")
+    page.wait_for_text("aside", "Silent")
+    lab.become(whole)
+    click_link(page, "a", "b")
+    page.wait_for_text("#cable-state", "Up")
+    assert not any(page.each("#links .silent", "e.getTotalLength()"))
 
 
 def test_it_tells_of_problems_and_recovers_from_failed_requests(serve):

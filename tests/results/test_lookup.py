@@ -20,7 +20,7 @@ from roundtable.verification.sampling import host_probes
 def probes_of(lab):
     tables = lab.result.routes
     gateways = Gateways(tables.plan, list(map(Reach.of, tables.by_id)))
-    return list(host_probes(tables.plan, gateways, seed=0))
+    return [probe[:3] for probe in host_probes(tables.plan, gateways, seed=0)]
 
 
 @settings(max_examples=150)

@@ -63,7 +63,8 @@ def test_a_new_or_removed_link_is_repaired_and_not_computed_again(repair):
     a, b, c, *_, d, _, _ = lab.topology.names
     for result in lab.link_add(a, d, 2), lab.link_remove(b, c), lab.node_remove(b):
         assert_exact(result)
-        steps = [step.name for step in result.steps]
+        *steps, last = (step.name for step in result.steps)
+        assert last == "handover"
         assert steps == (["check"] if repair == "fast" else ["withdraw", "bellman-ford"])
 
 
@@ -239,7 +240,7 @@ def test_the_topology_of_an_edited_lab_can_be_loaded_though_its_checks_named_wha
 def test_an_apply_that_touches_many_routers_runs_the_whole_algorithm_and_no_mend():
     lab = SimulatedLab("ring:12")
     result = lab.apply("ring:12,costs=2..9")
-    assert (result.steps, result.mend.packets) == (simulate(lab.topology).steps, 0)
+    assert (result.steps[:-1], result.mend.packets) == (simulate(lab.topology).steps, 0)
     assert [step.name for step in lab.link_down("n0", "n1").steps] == ["check"]
 
 

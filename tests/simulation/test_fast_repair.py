@@ -15,7 +15,8 @@ MENDED, AFRESH = ["check"], ["bellman-ford", "check"]
 
 
 def steps(result):
-    return [step.name for step in result.steps]
+    """Returns the steps that compute, without the handover that ends a planned change."""
+    return [step.name for step in result.steps if step.name != "handover"]
 
 
 @settings(max_examples=150)

@@ -9,14 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roundtable import NegativeCycleError, SimulatedLab
-from roundtable.plan.building import after, make_plan
-from roundtable.topology.changes import SetLink
 
 REPAIR, AFRESH = ["withdraw", "bellman-ford"], ["bellman-ford", "check"]
 
 
 def steps(result):
-    return [step.name for step in result.steps]
+    """Returns the steps that compute, without the handover that ends a planned change."""
+    return [step.name for step in result.steps if step.name != "handover"]
 
 
 @settings(max_examples=150)
@@ -65,7 +64,7 @@ def test_all_start_afresh_if_one_node_missed_the_last_epoch(memory):
     solutions[4] = older
     if memory == "none":
         del solutions[4]
-    result = lab._simulation.solve(after(make_plan(ring), SetLink("2", "3", up=False)))
+    result = lab.link_down("2", "3")
     assert (steps(result), result.verified) == (AFRESH, True)
 
 

@@ -175,7 +175,8 @@ def test_an_apply_starts_programs_follows_prefixes_and_mtus_and_computes_once(tm
     with Lab.up(old, pcap=tmp_path) as lab:
         finished = sum("finished after" in line for line in lab.logs())
         assert by_name(lab.apply(new)) == by_name(simulate(new))
-        assert sum("finished after" in line for line in lab.logs()) == finished + 1
+        # The second epoch only checks the labels, once the drained link has gone.
+        assert sum("finished after" in line for line in lab.logs()) == finished + 2
         on(lab, "4", "curl -sf http://web:8080/")
         on(lab, "4", "ping -6 -c1 -w5 web")
         assert "192.0.2" not in on(lab, "0", "ip address")
@@ -223,14 +224,14 @@ def test_an_anycast_address_answers_by_way_of_another_owner():
 
 
 def test_reshaping_replaces_the_queues_and_the_loss():
-    with Lab.up(SQUARE) as lab:
+    with Lab.up(SQUARE, dead_interval=0.5) as lab:
         for rate in "10Mbit", "20Mbit", "256Kbit":
             lab.shape("0", "1", bandwidth=rate)
             assert all(f"rate {rate}" in on(lab, x, "tc qdisc show dev eth0") for x in "01")
         assert "gso_max_segs 1 " in on(lab, "2", "ip -d link show eth1")
         lab.shape("0", "1", bandwidth=None, loss="100%")
         assert "tbf" not in on(lab, "0", "tc qdisc show dev eth0")
-        assert lab.exec("0", ["ping", "-c1", "-w1", "10.0.0.2"]).returncode == 1
+        assert lab.exec("0", ["ping", "-c1", "-w1", "172.16.0.1"]).returncode == 1
         lab.shape("0", "1", loss=None)
         assert lab.ping("0", "1")
         lab.shape("0", "1", loss="100%")

@@ -56,7 +56,8 @@ def test_every_kind_of_change_is_mended_in_bounded_packets_as_the_simulator_mend
             ("node_up", link.source),
         ]:
             real, ideal = (getattr(each, change)(*arguments) for each in (lab, simulated))
-            assert (steps(real), real.rounds) == (steps(ideal), ideal.rounds) == (MENDED, 1)
+            assert (steps(real), real.rounds) == (steps(ideal), ideal.rounds)
+            assert steps(real) == (MENDED if "down" in change else [*MENDED, "handover"])
             assert real.to_json()["nodes"] == ideal.to_json()["nodes"]
             assert 0 < real.mend.max_packet_bytes <= packets.packet_bytes(4)
     frames = (frame for path in tmp_path.glob("*_*.pcap") for frame in frames_in(path))

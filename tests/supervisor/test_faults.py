@@ -46,8 +46,8 @@ def test_with_protocol_packets_blocked_no_route_appears_and_a_link_is_named():
         assert_exact(lab.verify())
 
 
-def test_verify_names_a_link_that_has_gone_dead_in_an_idle_lab():
-    with Lab.up(SQUARE) as lab:
+def test_verify_names_a_link_that_has_gone_dead_while_nobody_watches():
+    with Lab.up(SQUARE, dead_interval=None) as lab:
         drop(lab, "2", ("ingress", "eth1", ""))
         assert (
             lab.verify().problems[0]

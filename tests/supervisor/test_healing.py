@@ -73,8 +73,8 @@ def test_a_second_failure_just_after_a_detour_is_noticed_without_the_controller(
         eventually(lambda: our_routes(lab, "0").get("10.0.0.2", {}).get("dev") == "eth2")
 
 
-@pytest.mark.parametrize(("repair", "writes"), [("rounds", 1), ("fast", 2)])
-def test_a_changed_cost_never_leaves_a_destination_without_a_route(repair, writes):
+@pytest.mark.parametrize("repair", ["rounds", "fast"])
+def test_a_changed_cost_never_leaves_a_destination_without_a_route(repair):
     with Lab.up(SQUARE, repair=repair) as lab:
         monitor = lab.popen("0", ["ip", "-4", "-o", "monitor", "route"], stdout=-1, text=True)
         eventually(lambda: " 00000040 " in on(lab, "0", "cat /proc/net/netlink"))  # It listens.
@@ -85,14 +85,14 @@ def test_a_changed_cost_never_leaves_a_destination_without_a_route(repair, write
             events += [line.split()[0]] * ("10.0.0.2 " in line)
         monitor.terminate()
         monitor.communicate()
-    assert events == ["10.0.0.2"] * writes + ["Deleted"]
+    assert events == ["10.0.0.2", "Deleted"]
 
 
 def test_the_users_routes_are_never_touched():
     with Lab.up(SQUARE) as lab:
         on(lab, "0", "ip route add 192.0.2.0/24 via 172.16.0.7")
         # The very destination and metric that the agent is about to want.
-        on(lab, "0", "ip route add 10.0.0.2 via 172.16.0.7 metric 3")
+        on(lab, "0", "ip route add 10.0.0.2 via 172.16.0.7 metric 3 src 10.0.0.1")
         on(lab, "0", "ip -6 route add fd00::2 via fe80::52:54ff:fe00:7 dev eth1 metric 3")
         theirs = [on(lab, "0", f"ip {family} route show proto boot") for family in ("-4", "-6")]
         lab.link_down("0", "1")

@@ -179,8 +179,10 @@ def test_a_firewall_on_a_host_is_found_by_the_probes(lab):
         mend(lab, "phone")
 
 
-def test_a_silent_member_is_routed_round_and_named_without_stopping_the_lab(lab):
-    drop(lab, "r2", ("ingress", "eth1", f"udp dport {packets.UDP_PORT}"))
+def test_two_members_that_cannot_hear_each_other_are_routed_round_and_named(lab):
+    (towards_r2,) = lab.route("r1", "r2").interfaces
+    mac = on(lab, "r1", f"ip -brief link show {towards_r2}").split()[2]
+    drop(lab, "r2", ("ingress", "eth1", f"ether saddr {mac}"))
     try:
         with pytest.raises(roundtable.VerificationError, match='"r1" does not hear "r2" on LAN'):
             lab.link_up("r2", "r3")

@@ -142,7 +142,7 @@ class World:
     def _carry_out(self, job, fails):
         error = self.random.choice([OSError("a worker has failed"), LabError("it is away")])
         is_half_done = fails and self.random.random() < 0.5
-        if isinstance(job, ev.Make):
+        if isinstance(job, ev.Make | ev.Complete) and job.revision:
             self.held_for = job.revision
         if fails and not (
             is_half_done and isinstance(job, ev.Make | ev.Complete | ev.StartPrograms)
@@ -150,7 +150,7 @@ class World:
             raise error
         match job:
             case ev.Make(diff):
-                self.made.append(diff)
+                self.made.append(job.whole)
                 self._prepare(diff)
                 self._commit(diff, fails)
                 return ev.Made(job, None, error if fails else None)
@@ -216,7 +216,9 @@ class World:
         if self.error_of_epoch:
             raise self.error_of_epoch
         problems = ["tampered with"] * self.is_tampered_with
-        record = replace(any_record(), routes=Tables(plan, []), problems=problems)
+        record = replace(
+            any_record(), routes=Tables(plan, []), problems=problems, sends=[[]] * plan.n
+        )
         return ev.Verdict(record, self.epoch, self.now, [], [])
 
 
@@ -241,7 +243,7 @@ def assert_status_is_true(world):
         verdict = world.reconciler.verdict
         assert (verdict.epoch, verdict.record.routes.plan) == (world.epoch, status.plan)
         assert world.nodes == {*status.plan.topology.all_names}
-        assert world._dead(status.plan) == status.plan.dead
+        assert world._dead(status.plan) == status.plan.down
 
 
 @pytest.mark.parametrize("share", range(4))
@@ -279,7 +281,7 @@ def test_any_story_ends_with_the_last_plan_built_its_programs_started_once_and_a
         last = world.made[-1].new if world.made else make_plan(with_servers("web"))
         assert plan.topology == last.topology
         assert (world.nodes, {*world.is_up}) == ({*last.topology.all_names}, {*last.cable_numbers})
-        assert has_meddler or world._dead(plan) == last.dead
+        assert has_meddler or world._dead(plan) == last.down
         servers = [host.name for host in plan.topology.hosts if host.start]
         assert [world.starts[name] for name in servers] == [1] * len(servers)
         assert not world.must_hosts_move

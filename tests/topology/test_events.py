@@ -13,6 +13,7 @@ from roundtable.topology.changes import (
     RemoveLink,
     RemoveNode,
     SetLink,
+    SetNode,
     Shape,
 )
 from roundtable.topology.loading import load_events
@@ -33,6 +34,8 @@ events:
   - {at: 1h, link_remove: [c, a]}
   - {at: 1h, node_remove: c}
   - {at: 0, link_down: [a, b]}
+  - {at: 0, link_down: [a, b], drain: true}
+  - {at: 0, node_down: a, drain: true}
 checks:
   - node_add: c
   - link_add: [b, c]
@@ -48,6 +51,8 @@ checks:
         Event(3600, RemoveLink("c", "a")),
         Event(3600, RemoveNode("c")),
         Event(0, SetLink("a", "b", up=False)),
+        Event(0, SetLink("a", "b", up=False, drain=True)),
+        Event(0, SetNode("a", up=False, drain=True)),
     )
     assert read(to_yaml(topology)) == topology
 
@@ -68,6 +73,8 @@ checks:
         ("checks: [{link_add: [a]}]", "write a link as"),
         ("checks: [{link_add: [a, b], delay: 5ms}]", "write this check as {link_add"),
         ("checks: [{link_add: [a, b], cost: 5}]", "write a new link as"),
+        ("checks: [{link_up: [a, b], drain: true}]", "write this check as {link_up"),
+        ("checks: [{node_down: a, drain: slowly}]", "neither true nor false"),
         ("checks: [{shape: [a, b]}]", "write this check as {shape"),
         ("checks: [{shape: [a, b], loss: 5}]", "is not a percentage"),
         ("checks: [{at: 1s, link_down: [a, b]}]", 'unknown key "at"'),

@@ -57,7 +57,6 @@ class Drawing {
       .map((host) => apart(host, run.nodes[host.arcs[0].to]))
       .sort((a, b) => a - b);
     this.spacing = reaches.length ? 4 * reaches[reaches.length >> 1] : 1 / Math.sqrt(run.n);
-    this.bows = bows(run.links);
     this.hasCosts = run.links.some(
       ({ cost, back }) => cost !== "1000000" || (back ?? cost) !== cost,
     );
@@ -122,7 +121,7 @@ class Drawing {
   }
 
   curve(arc) {
-    const bow = this.bows.get(arc.link) * (arc.from < arc.to ? 1 : -1);
+    const bow = bowOf(arc.link) * (arc.from < arc.to ? 1 : -1);
     const [from, to] = [arc.from, arc.to].map((id) => this.view.toScreen(this.run.nodes[id]));
     return new Curve(from, to, bow);
   }
@@ -133,17 +132,11 @@ class Drawing {
 
   #drawLinks() {
     const arcs = (test) => this.run.links.filter(test).map((link) => link.arcs[0]);
+    const lines = (kind, test) => this.#trace(arcs(test), (x) => x.whole(), { class: kind });
     byId("links").replaceChildren(
-      this.#trace(
-        arcs((link) => !link.down),
-        (curve) => curve.whole(),
-        { class: "up" },
-      ),
-      this.#trace(
-        arcs((link) => link.down),
-        (curve) => curve.whole(),
-        { class: "down" },
-      ),
+      lines("up", passes),
+      lines("down", (link) => link.down),
+      lines("silent", (link) => link.silent),
       this.#trace(
         arcs((link) => link.back === null),
         (curve) => curve.arrow(0.35, 0),
@@ -182,7 +175,7 @@ class Drawing {
       this.#trace(faint, shape, { class: "faint" }),
       this.#trace([...shown], shape, { class: target === null ? "tree" : "strong" }),
       this.#trace(
-        attached.filter((arc) => !arc.link.down),
+        attached.filter((arc) => passes(arc.link)),
         (curve) => curve.whole(),
         { class: "attached" },
       ),

@@ -2,16 +2,8 @@
 
 const CURVE_PIECES = 8;
 
-/** Maps each link to how far it curves aside, in lanes, so that parallel links do not overlap. */
-function bows(links) {
-  const bundles = new Map();
-  for (const link of links) {
-    const pair = `${Math.min(link.a, link.b)} ${Math.max(link.a, link.b)}`;
-    bundles.set(pair, [...(bundles.get(pair) ?? []), link]);
-  }
-  const lanes = (bundle) => bundle.map((link, lane) => [link, lane - (bundle.length - 1) / 2]);
-  return new Map([...bundles.values()].flatMap(lanes));
-}
+/** Returns how far a link curves aside, in lanes, so that parallel links do not overlap. */
+const bowOf = (link) => link.bundle.indexOf(link) - (link.bundle.length - 1) / 2;
 
 const pixels = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
 const between = (a, b, t) => ({ x: a.x + (b.x - a.x) * t, y: a.y + (b.y - a.y) * t });

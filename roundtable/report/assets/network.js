@@ -15,6 +15,9 @@ class Network {
         this.#addArc(link, link.b, link.a, link.back),
       ];
     }
+    for (const bundle of bundles(this.links)) {
+      for (const link of bundle) link.bundle = bundle;
+    }
     this.nodes.forEach((node, id) => {
       for (const plug of (node.interfaces ??= [])) {
         plug.arc = this.#arcFrom(id, plug.cable);
@@ -43,8 +46,7 @@ class Network {
     const arcs = farLink === first.link ? [first] : [first, farLink.arcs[1]];
     const { from, cost, plug } = first;
     const back = reverseOf(arcs.at(-1));
-    const down = first.link.down || farLink.down;
-    return { from, to: back.from, cost, interface: plug.name, arcs, back, down };
+    return { from, to: back.from, cost, interface: plug.name, arcs, back, ...faultsOn(arcs) };
   }
 
   isHost(id) {
@@ -56,7 +58,7 @@ class Network {
   }
 
   liveInterfaces(node) {
-    return this.nodes[node].interfaces.filter(({ arc }) => !arc.link.down);
+    return this.nodes[node].interfaces.filter(({ arc }) => passes(arc.link));
   }
 
   /** Returns the live hops from an interface to whoever has this address on its link or LAN. */
@@ -64,7 +66,7 @@ class Network {
     const others = this.isLan(arc.to) ? this.nodes[arc.to].arcs : [arc];
     const hasAddress = ({ plug }) => plug?.addresses.some((own) => own.startsWith(`${address}/`));
     return others
-      .filter(({ link }) => !link.down && !arc.link.down)
+      .filter(({ link }) => passes(link) && passes(arc.link))
       .filter((other) => hasAddress(reverseOf(other)))
       .map(({ link }) => this.#hop(arc, link));
   }
@@ -77,5 +79,26 @@ class Network {
   }
 }
 
+/** Whether a link or a hop carries packets. One that is silent has carrier, and passes nothing. */
+const passes = ({ down, silent }) => !down && !silent;
+
+const faultsOn = (arcs) => ({
+  down: arcs.some(({ link }) => link.down),
+  silent: arcs.some(({ link }) => link.silent),
+});
+
+/** Groups links by their two ends. The links in one such bundle are parallel. */
+function bundles(links) {
+  const byEnds = new Map();
+  for (const link of links) {
+    const ends = `${Math.min(link.a, link.b)} ${Math.max(link.a, link.b)}`;
+    if (!byEnds.has(ends)) byEnds.set(ends, []);
+    byEnds.get(ends).push(link);
+  }
+  return byEnds.values();
+}
+
+/** Returns a link's interface at its first end, or null if the two ends are enough to name it. */
+const interfaceIfParallel = (link) => (link.bundle.length > 1 ? link.arcs[0].plug.name : null);
 const reverseOf = (arc) => arc.link.arcs.find((other) => other !== arc);
 const isIPv6 = (address) => address.includes(":");

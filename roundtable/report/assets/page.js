@@ -112,7 +112,10 @@ class Page {
 
   #showHeader() {
     const { n, nodes, links, problems } = this.run;
-    const down = links.filter((link) => link.down).length;
+    const faults = ["down", "silent"].flatMap((fault) => {
+      const amount = links.filter((link) => link[fault]).length;
+      return amount ? `${figure(amount)} ${fault}` : [];
+    });
     const hosts = nodes.filter(({ kind }) => kind === "host").length;
     const lans = nodes.length - n - hosts;
     const plain = links.filter(({ b }) => !this.run.isLan(b)).length;
@@ -124,7 +127,7 @@ class Page {
     ]
       .filter(Boolean)
       .join(", ");
-    byId("size").textContent = down ? `${size}, ${figure(down)} down` : size;
+    byId("size").textContent = [size, ...faults].join(", ");
     Object.assign(byId("verdict"), {
       textContent: problems.length ? "NOT verified" : "Verified",
       className: problems.length ? "bad" : "good",
@@ -143,6 +146,7 @@ class Page {
     this.key("differs", nodes.some((node) => node.differs) && "kernel differs");
     this.key("one-way", links.some((link) => link.back === null) && "one way");
     this.key("down", links.some((link) => link.down) && "down");
+    this.key("silent", links.some((link) => link.silent) && "silent: has carrier, passes nothing");
   }
 
   /** Sets the text of an entry in the legend. An entry without text is hidden. */

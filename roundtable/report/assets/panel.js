@@ -76,13 +76,20 @@ class Panel {
     return html("button", { className: "plain", onclick }, content);
   }
 
+  #link(link) {
+    const name = interfaceIfParallel(link);
+    const ends = [this.#name(link.a), " – ", this.#name(link.b)];
+    return this.on.cable(link, name ? [...ends, ` (${name})`] : ends);
+  }
+
   #summary() {
     const { run } = this;
     const nodes = (test) =>
       run.nodes.flatMap((node, id) => (test(node) ? [this.#button(this.#name(id), id)] : []));
     const downLinks = run.links
       .filter(({ a, b, down }) => down && !run.nodes[a].down && !run.nodes[b].down)
-      .map((link) => this.on.cable(link, [this.#name(link.a), " – ", this.#name(link.b)]));
+      .map((link) => this.#link(link));
+    const silentLinks = run.links.filter(({ silent }) => silent).map((link) => this.#link(link));
     const seeker = (step) =>
       html(
         "button",
@@ -113,6 +120,7 @@ class Panel {
         run.facts.flatMap(([name, fact]) => [html("dt", {}, name), html("dd", {}, fact)]),
       ),
       ...section("Down", "down", [...nodes((node) => node.down), ...downLinks]),
+      ...section("Silent", "silent", silentLinks),
       ...section("Warnings", "warnings", run.warnings),
       html("h3", {}, "Steps"),
       grid("steps", ["Step", "Rounds", "Packets", "Words"], steps),
@@ -146,7 +154,7 @@ class Panel {
 
   #links(source) {
     const links = this.run.nodes[source].ports.map((hop) => [
-      [this.#button(this.#name(hop.to), hop.to), downMark(hop.down)],
+      [this.#button(this.#name(hop.to), hop.to), faultMark(hop)],
       this.on.cable(hop.arcs[0].link, hop.interface),
       costOf(hop),
       costOf(hop.back),
@@ -189,7 +197,7 @@ class Panel {
     const noun = run.nodes.length > run.n ? "router" : "node";
     const own = [...addresses.map(([address]) => address), ...prefixes];
     return [
-      html("h2", {}, this.#name(source), downMark(down)),
+      html("h2", {}, this.#name(source), faultMark({ down })),
       html("p", {}, remark(own.join(" · "))),
       run.hasSubnets ? this.segments.interfaces(source) : this.#links(source),
       html("h3", {}, count(routes.length, "route")),

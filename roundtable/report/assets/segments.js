@@ -1,7 +1,8 @@
 // The parts of the panel that show addresses: a node's interfaces, a host, and a LAN.
 
 const stacked = (items) => items.map((item) => html("div", {}, item));
-const downMark = (isDown) => isDown && remark(" down", "bad");
+const faultMark = ({ down, silent }) =>
+  down ? remark(" down", "bad") : silent && remark(" silent", "silent");
 const costOf = (arc) => (arc.cost === null ? "–" : decimal(arc.cost));
 
 /** The views of who is attached to what, and at which addresses. */
@@ -18,7 +19,7 @@ class Segments {
   interfaces(node) {
     const rows = this.run.nodes[node].interfaces.map(({ name, arc, addresses }) => [
       this.cable(arc.link, name),
-      [this.linkTo(arc.to), this.run.isLan(arc.to) && remark(" LAN"), downMark(arc.link.down)],
+      [this.linkTo(arc.to), this.run.isLan(arc.to) && remark(" LAN"), faultMark(arc.link)],
       stacked(addresses),
       costOf(arc),
       this.run.isLan(arc.to) ? "" : costOf(reverseOf(arc)),
@@ -44,7 +45,7 @@ class Segments {
       )
       .map((route) => [route.prefix, this.#via(route), route.interface, String(route.metric)]);
     return [
-      html("h2", {}, html("bdi", {}, name), remark(" host"), downMark(down)),
+      html("h2", {}, html("bdi", {}, name), remark(" host"), faultMark({ down })),
       html("p", { id: "addresses" }, remark(addresses.map(([address]) => address).join(" · "))),
       html(
         "p",
@@ -78,7 +79,7 @@ class Segments {
     const rows = members
       .sort((a, b) => this.run.isHost(a.from) - this.run.isHost(b.from))
       .map((arc) => [
-        [this.linkTo(arc.from), remark(` ${nodes[arc.from].kind}`), downMark(arc.link.down)],
+        [this.linkTo(arc.from), remark(` ${nodes[arc.from].kind}`), faultMark(arc.link)],
         this.cable(arc.link, arc.plug.name),
         stacked(arc.plug.addresses),
         costOf(arc),

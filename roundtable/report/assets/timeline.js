@@ -15,7 +15,7 @@ class Timeline {
     // A router's words go to every live neighbour from which traffic can come to it.
     this.listeners = run.nodes
       .slice(0, run.n)
-      .map(({ ports }) => ports.filter(({ down, back }) => !down && back.cost !== null));
+      .map(({ ports }) => ports.filter((hop) => passes(hop) && hop.back.cost !== null));
 
     let [round, stepEnd, busy, send] = [0, 0, 0, 0];
     let nextBusy = roundGaps[0] ?? Infinity;

@@ -19,6 +19,7 @@ from router_agent.protocol.hierarchy import draw_level, hop_limit
 from router_agent.protocol.labels import hops, one_hop
 from router_agent.protocol.next_hops import alternate
 from router_agent.protocol.paper_schedule import run_phase
+from router_agent.protocol.prefixes import OwnPrefixes
 from router_agent.protocol.routing import route
 from router_agent.wire.settings import Settings
 
@@ -119,7 +120,8 @@ def test_k_words_flood_in_k_plus_n_rounds(topology, data):
 @given(topologies(negative=True))
 def test_an_alternate_never_sends_the_packet_back(topology):
     network, parameters = make_plan(topology), Settings().parameters()
-    programs = (route(v, network.n, network.ports(v), (), parameters) for v in range(network.n))
+    none = OwnPrefixes({})
+    programs = (route(v, network.n, network.ports(v), none, parameters) for v in range(network.n))
     solutions = [runner.result for runner in run_programs(network, programs, parameters.words)]
 
     def passes(start, target):

@@ -71,8 +71,8 @@ def test_a_link_that_flaps_unseen_gets_its_routes_back(lab):
     lab.assert_exact()
 
 
-def test_a_link_that_passes_nothing_is_named_and_the_epoch_resumes_when_it_is_mended():
-    lab = MemoryLab(LINE)
+def test_an_unwatched_link_that_passes_nothing_is_named_and_the_epoch_resumes_when_mended():
+    lab = MemoryLab(LINE, dead_interval=None)
     lab.intercept = lambda sender, receiver, _: {sender, receiver} == {1, 2}
     assert lab.run(timing.link_timeout(3) + 1, until=lambda: lab.conductor.fault)
     assert lab.conductor.fault in (Fault(1, mute_neighbour=2), Fault(2, mute_neighbour=1))

@@ -6,23 +6,25 @@ function setText(element, text) {
 }
 
 /**
- * The details of the cables between two ends, which stand above those of the chosen nodes. Its
+ * The details of the chosen cables, which stand above those of the chosen nodes. Its
  * elements outlast every reading and every result, so that a button is never replaced under the
  * pointer or the keyboard's focus.
  */
 class CablePanel {
+  #parallel = html("p", { id: "parallel" });
   #state = html("p", { id: "cable-state" });
   #note = html("p", { id: "cable-note", className: "quiet" });
   #tables = html("div", { id: "traffic" });
   #element = html("section", { id: "cable" });
   #layout = null;
+  #plugs = null;
 
-  /** `on` holds the callbacks `choose(name)`, `change(up)` and `close()`. */
-  constructor(run, link, on) {
-    this.ends = endsOf(run, link);
-    const names = [link.a, link.b].map((id, side) => {
-      const onclick = () => on.choose(this.ends[side]);
-      return html("button", { className: "plain", onclick }, html("bdi", {}, run.nodes[id].name));
+  /** `on` holds the callbacks `choose(name)`, `narrow(plug)`, `change(up)` and `close()`. */
+  constructor(run, which, on) {
+    Object.assign(this, { which, on });
+    const names = which.ends.map((key) => {
+      const name = html("bdi", {}, run.nodes.find((node) => node.key === key).name);
+      return html("button", { className: "plain", onclick: () => on.choose(key) }, name);
     });
     // There are two buttons, so that a double click cannot undo its own first half.
     this.buttons = ["fail", "restore"].map((id) => {
@@ -33,7 +35,8 @@ class CablePanel {
     const heading = html("h2", { tabIndex: -1 }, joined(names, " – "));
     const actions = html("p", { id: "actions" }, this.buttons);
     const close = html("button", { id: "close", onclick: on.close }, "Close");
-    this.#element.append(heading, this.#state, actions, close, this.#note, this.#tables);
+    this.#element.append(heading, this.#parallel, this.#state, actions, close);
+    this.#element.append(this.#note, this.#tables);
     byId("panel").prepend(this.#element);
     byId("panel").scrollTop = 0;
     if (byId("panel").contains(document.activeElement)) heading.focus();
@@ -47,13 +50,17 @@ class CablePanel {
 
   /** `traffic` is what `Cables.of` returns. With `isLocked`, neither button works. */
   update(run, traffic, isLocked) {
-    const links = linksBetween(run, this.ends);
+    const links = linksNamed(run, this.which);
     const down = links.filter((link) => link.down).length;
-    const stopped = run.nodes.find(({ key, down }) => down && this.ends.includes(key));
-    let state = down === links.length ? "Down" : "Up";
-    if (down && down < links.length) state = `${down} of ${links.length} down`;
+    const stopped = run.nodes.find(({ key, down }) => down && this.which.ends.includes(key));
+    const silent = links.filter((link) => link.silent).length;
+    const faults = Object.entries({ Down: down, Silent: silent }).filter(([, amount]) => amount);
+    const states = faults.map(([fault, amount]) =>
+      amount === links.length ? fault : `${amount} of ${links.length} ${fault.toLowerCase()}`,
+    );
+    const state = states.join(", ") || "Up";
     setText(this.#state, links.length ? state : "This link is no longer in the lab.");
-    this.#state.className = down || !links.length ? "bad" : "good";
+    this.#state.className = down || !links.length ? "bad" : silent ? "silent" : "good";
 
     const noun = links.length > 1 ? count(links.length, "link") : "link";
     const [fail, restore] = this.buttons;
@@ -64,10 +71,25 @@ class CablePanel {
     restore.ariaDisabled = String(isLocked || !down || Boolean(stopped));
     const notes = [
       stopped && `The node ${stopped.name} is down, and its links return only with it.`,
-      links.length > 1 && "Parallel links fail and return together.",
+      silent && "A silent link has carrier and passes nothing. It returns once packets pass.",
     ];
     setText(this.#note, notes.filter(Boolean).join(" "));
+    this.#showParallel(run);
     this.#showTraffic(run, links, traffic);
+  }
+
+  /** Offers each of parallel links by its interface at the first end, and all of them together. */
+  #showParallel(run) {
+    const { ends, plug: chosen } = this.which;
+    const arcs = arcsBetween(run, ends);
+    const plugs = arcs.length > 1 ? [...arcs.map((arc) => arc.plug.name), null] : [];
+    if (String(plugs) !== String(this.#plugs)) {
+      this.#plugs = plugs;
+      const button = (plug) =>
+        html("button", { onclick: () => this.on.narrow(plug) }, plug ?? `All ${arcs.length}`);
+      this.#parallel.replaceChildren(...plugs.map(button));
+    }
+    plugs.forEach((plug, at) => (this.#parallel.children[at].ariaPressed = plug === chosen));
   }
 
   #showTraffic(run, links, traffic) {

@@ -1,27 +1,24 @@
-// Turns readings of the cables' counters into rates.
+// Names the cables, and turns readings of their counters into rates.
 //
-// Numbers change when a lab is edited, so a cable is known by the names of its ends. The cables
-// between the same two ends are a bundle, and fail and return together.
+// Numbers change when a lab is edited, so a cable is known by names. A `which` has those of its two
+// `ends`, and as `plug` that of the first end's interface. If `plug` is null, it stands for all the
+// cables between the ends.
 
 const RATE_WINDOW_SECONDS = 2;
 
-const bundleKey = (ends) => JSON.stringify([...ends].sort());
 const endsOf = (run, { a, b }) => [run.nodes[a].key, run.nodes[b].key];
+const whichLink = (run, link) => ({ ends: endsOf(run, link), plug: interfaceIfParallel(link) });
+const cableKey = (ends, plug) => JSON.stringify([...ends, plug]);
 
-function linksBetween(run, ends) {
-  const key = bundleKey(ends);
-  return run.links.filter((link) => bundleKey(endsOf(run, link)) === key);
+/** Returns the arcs that lead from one end to the other. */
+function arcsBetween(run, [from, to]) {
+  const arcs = run.nodes.find(({ key }) => key === from)?.arcs ?? [];
+  return arcs.filter((arc) => run.nodes[arc.to].key === to);
 }
 
-/** Groups items by the bundle that each belongs to. `ends(item)` returns the two names. */
-function bundled(items, ends) {
-  const bundles = new Map();
-  for (const item of items) {
-    const key = bundleKey(ends(item));
-    if (!bundles.has(key)) bundles.set(key, []);
-    bundles.get(key).push(item);
-  }
-  return bundles;
+function linksNamed(run, { ends, plug }) {
+  const arcs = arcsBetween(run, ends).filter((arc) => plug === null || arc.plug?.name === plug);
+  return arcs.map(({ link }) => link);
 }
 
 /** Formats an amount to three digits, with a decimal prefix before its unit. */
@@ -33,53 +30,39 @@ function inUnits(amount, unit) {
 
 /** The state and the traffic of every cable, as of the latest reading. */
 class Cables {
-  #bundles = new Map();
+  #cables = new Map();
 
   /** Takes in a reading. `time` is in seconds, by the server's clock. */
   update(time, rows) {
-    const cables = rows.map(([source, target, isUp, ...bytes]) => ({
-      ends: [source, target],
-      isUp,
-      samples: [{ time, bytes }],
-    }));
-    const bundles = bundled(cables, ({ ends }) => ends);
-    for (const [key, bundle] of bundles) {
-      const before = this.#bundles.get(key);
-      // If a bundle has gained or lost a cable, nothing tells which of them is which.
-      if (before?.length !== bundle.length) continue;
-      bundle.forEach((cable, index) => this.#continue(cable, before[index]));
-    }
-    this.#bundles = bundles;
+    const cables = rows.map(([source, target, isUp, sent, received, plug, isSilent]) => {
+      const key = cableKey([source, target], plug);
+      const now = { time, bytes: [sent, received] };
+      return [key, { isUp, isSilent, samples: [...this.#earlierSamples(key, now), now] }];
+    });
+    this.#cables = new Map(cables);
   }
 
-  /** Gives a cable its earlier samples, unless it was made anew and counts from 0 again. */
-  #continue(cable, { ends, samples }) {
-    const [now] = cable.samples;
-    const hasRestarted = now.bytes.some((bytes, side) => bytes < samples.at(-1).bytes[side]);
-    if (hasRestarted || ends[0] !== cable.ends[0]) return;
+  /** A cable has none if it was made anew, and counts from 0 again. */
+  #earlierSamples(key, now) {
+    const samples = this.#cables.get(key)?.samples;
+    if (!samples || now.bytes.some((bytes, side) => bytes < samples.at(-1).bytes[side])) return [];
     const recent = samples.filter(({ time }) => time >= now.time - RATE_WINDOW_SECONDS);
-    cable.samples = [...(recent.length ? recent : samples.slice(-1)), now];
+    return recent.length ? recent : samples.slice(-1);
   }
 
   /**
-   * Maps each of a run's links to `isUp`, and to the `bytes` and `rates` that its two arcs have
-   * sent. A rate is in bits a second, or null. A link that the reading lacks is left out.
+   * Maps each of a run's links to `isUp` and `isSilent`, and to the `bytes` and `rates` that its
+   * arcs have sent. A rate is in bits a second, or null. A link that the reading lacks is left out.
    */
   of(run) {
     const found = new Map();
-    for (const [key, links] of bundled(run.links, (link) => endsOf(run, link))) {
-      this.#bundles.get(key)?.forEach(({ ends, isUp, samples }, index) => {
-        if (index >= links.length) return;
-        const [first, last] = [samples[0], samples.at(-1)];
-        const seconds = last.time - first.time;
-        const rate = (side) => (8 * (last.bytes[side] - first.bytes[side])) / seconds;
-        const sides = ends[0] === run.nodes[links[index].a].key ? [0, 1] : [1, 0];
-        found.set(links[index], {
-          isUp,
-          bytes: sides.map((side) => last.bytes[side]),
-          rates: sides.map((side) => (seconds > 0 ? rate(side) : null)),
-        });
-      });
+    for (const link of run.links) {
+      const cable = this.#cables.get(cableKey(endsOf(run, link), link.arcs[0].plug.name));
+      if (!cable) continue;
+      const [first, last] = [cable.samples[0], cable.samples.at(-1)];
+      const seconds = last.time - first.time;
+      const rate = (bytes, side) => (seconds ? (8 * (bytes - first.bytes[side])) / seconds : null);
+      found.set(link, { ...cable, bytes: last.bytes, rates: last.bytes.map(rate) });
     }
     return found;
   }

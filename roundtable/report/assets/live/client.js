@@ -33,8 +33,9 @@ class Client {
   }
 
   /** Resolves once the routes are verified again, however long that takes. */
-  setLink([a, b], up) {
-    return this.#send("/link", { method: "POST", body: JSON.stringify({ a, b, up }) });
+  setLink({ ends: [a, b], plug }, up) {
+    const body = JSON.stringify({ a, b, up, interface: plug });
+    return this.#send("/link", { method: "POST", body });
   }
 
   async #send(path, options) {

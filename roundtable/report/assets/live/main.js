@@ -75,7 +75,7 @@ class Session {
       this.#cables.update(reading.time, reading.cables);
       this.#problems = reading.problems;
     }
-    if (this.#run) this.#page ??= new LivePage(this.#run, (ends, up) => this.#change(ends, up));
+    if (this.#run) this.#page ??= new LivePage(this.#run, (which, up) => this.#change(which, up));
     else setText(byId("size"), "Waiting for the routes…");
     if (!this.#isPressing) this.#page?.update(this.#run, this.#cables, this.#problems);
     else if (reading.state === "verified") return; // What is verified is not yet on show.
@@ -106,19 +106,21 @@ class Session {
     this.#page?.lock(this.#changing !== null || this.#isOutOfTouch);
   }
 
-  async #change(ends, up) {
-    const names = ends.map((key) => this.#page.run.nodes.find((node) => node.key === key).name);
+  async #change(which, up) {
+    const { nodes } = this.#page.run;
+    const names = which.ends.map((key) => nodes.find((node) => node.key === key).name);
+    const link = names.join(" – ") + (which.plug ? ` (${which.plug})` : "");
     this.#changing = "sent";
     setText(this.#refusal, "");
     this.#showState();
     try {
-      await this.#client.setLink(ends, up);
+      await this.#client.setLink(which, up);
       this.#changing = "answered";
     } catch (error) {
       // A request that the server finds fault with has changed nothing.
       this.#changing = error.status < 500 ? null : "answered";
       const reason = error instanceof Refusal ? error.message : "the server did not answer";
-      setText(this.#refusal, `${up ? "Restoring" : "Failing"} ${names.join(" – ")}: ${reason}`);
+      setText(this.#refusal, `${up ? "Restoring" : "Failing"} ${link}: ${reason}`);
     }
     this.#showState();
   }

@@ -17,7 +17,7 @@ class LivePage extends Page {
   #isLocked = false;
   #arrange = html("button", { id: "arrange", hidden: true }, "Rearrange");
 
-  /** `onChange(ends, up)` is called when the user asks to fail or restore a link. */
+  /** `onChange(which, up)` is called when the user asks to fail or restore a link. */
   constructor(run, onChange) {
     const places = new Places();
     places.settle(run);
@@ -31,9 +31,9 @@ class LivePage extends Page {
     };
     byId("zoom").prepend(this.#arrange);
     this.describe();
-    const { nodes = [null, null], ends } = history.state ?? {};
+    const { nodes = [null, null], which } = history.state ?? {};
     this.choose(...nodes.map((key) => this.#idOf(key)));
-    if (ends) this.#chooseCable(linksBetween(run, ends)[0]);
+    if (which && linksNamed(run, which).length) this.#chooseCable(which);
   }
 
   describe() {
@@ -42,7 +42,8 @@ class LivePage extends Page {
     super.describe({
       hint: "Choose a link for its traffic, or to fail it.",
       cable: (link, label) => {
-        const onclick = () => this.#chooseCable(link);
+        const which = whichLink(this.run, link);
+        const onclick = () => this.#chooseCable(which);
         return html("button", { className: "plain cable", title: "Show link", onclick }, label);
       },
     });
@@ -60,7 +61,7 @@ class LivePage extends Page {
 
   pick(node, point) {
     const link = node === null ? this.#picker.linkAt(point) : null;
-    if (link) this.#chooseCable(link);
+    if (link) this.#chooseCable(whichLink(this.run, link));
     else super.pick(node);
   }
 
@@ -69,9 +70,9 @@ class LivePage extends Page {
     let hasChanged = run !== this.run || String(problems) !== String(run.problems);
     run.problems = problems;
     this.#traffic = cables.of(run);
-    for (const [link, { isUp }] of this.#traffic) {
-      hasChanged ||= link.down === isUp;
-      link.down = !isUp;
+    for (const [link, { isUp, isSilent }] of this.#traffic) {
+      hasChanged ||= link.down === isUp || link.silent !== isSilent;
+      Object.assign(link, { down: !isUp, silent: isSilent });
     }
     if (hasChanged) this.#rebuild(run);
     this.#showTraffic();
@@ -100,7 +101,7 @@ class LivePage extends Page {
 
   #remember() {
     const nodes = this.#chosenNodes.map((node) => node?.key);
-    history.replaceState({ nodes, ends: this.#cable?.ends }, "");
+    history.replaceState({ nodes, which: this.#cable?.which }, "");
   }
 
   #rebuild(run) {
@@ -117,7 +118,7 @@ class LivePage extends Page {
       if (!hasKeptPlaces && this.drawing.view.isFitted) this.drawing.view.fit();
     }
     for (const { ports = [] } of run.nodes) {
-      for (const hop of ports) hop.down = hop.arcs.some(({ link }) => link.down);
+      for (const hop of ports) Object.assign(hop, faultsOn(hop.arcs));
     }
     this.describe();
     this.#markCable();
@@ -126,26 +127,34 @@ class LivePage extends Page {
   }
 
   /** Chooses a link, or none, and leaves the chosen nodes as they are. */
-  #chooseCable(link) {
+  #chooseCable(which) {
     const on = {
       choose: (key) => this.choose(this.#idOf(key), null),
-      change: (up) => this.#onChange(this.#cable.ends, up),
+      change: (up) => this.#onChange(this.#cable.which, up),
+      narrow: (plug) => {
+        this.#cable.which = { ...which, plug };
+        this.#showCable();
+      },
       close: () => this.#chooseCable(null),
     };
     this.#cable?.remove();
-    this.#cable = link && new CablePanel(this.run, link, on);
+    this.#cable = which && new CablePanel(this.run, which, on);
+    this.#showCable();
+  }
+
+  #showCable() {
     this.#cable?.update(this.run, this.#traffic, this.#isLocked);
     this.#markCable();
     this.#remember();
   }
 
   #markCable() {
-    this.#picker.mark(this.#cable ? linksBetween(this.run, this.#cable.ends) : []);
+    this.#picker.mark(this.#cable ? linksNamed(this.run, this.#cable.which) : []);
   }
 
   #showTraffic() {
     const busy = [...this.#traffic]
-      .filter(([link]) => !link.down)
+      .filter(([link]) => passes(link))
       .flatMap(([link, { rates }]) => link.arcs.map((arc, side) => [arc, rates[side]]))
       .filter(([, rate]) => rate > 0)
       .sort((a, b) => b[1] - a[1]);
