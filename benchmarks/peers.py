@@ -70,8 +70,9 @@ def default_runs(contender: str, n: int) -> int:
 
 def runs_by_contender(arguments: argparse.Namespace, n: int) -> dict[str, int]:
     chosen = arguments.only or [who for who, most in MOST_NODES.items() if n <= most]
-    if arguments.dead_interval:  # Its own is always a second.
-        chosen = [who for who in chosen if who != "FRR fast hello"]
+    if arguments.dead_interval:
+        # The first's is always a second. The second reads its hellos before any filter sees them.
+        chosen = [who for who in chosen if who not in ("FRR fast hello", "FRR IS-IS")]
     if n * FRR_BYTES_PER_NODE > memory.available():
         print(f"FRR is left out, since {n} routers would not fit in memory", file=sys.stderr)
         chosen = [who for who in chosen if not who.startswith("FRR")]
