@@ -53,7 +53,8 @@ def status(lab: str | None, as_json: bool) -> None:
         for title, items in details.items():
             if items:
                 say(f"  {title}: {', '.join(items)}")
-        for line in "\n".join([*each.problems, *each.warnings]).splitlines():
+        warnings = (x for x in each.warnings if not any(x in y for y in each.problems))
+        for line in "\n".join([*each.problems, *warnings]).splitlines():
             say(f"  {line}")
     exit_unless(all(each.state != "failed" for each in found))
 

@@ -4,6 +4,7 @@ import logging
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from ipaddress import ip_address
 from typing import TypeAlias
@@ -53,6 +54,8 @@ class EndHosts:
         """Empty until a verdict has been reached on a plan with hosts."""
         self._routers: Sequence[str] = ()
         """The names of the routers that those tables are from."""
+        self._known_cables: set[int] = set()
+        """The numbers of the cables that were live when those tables were made."""
         self._installed: dict[int, object] = {}
         """For each node, the routes that it was last given and the state of its interfaces then."""
         self._pinned: dict[object, _Neighbours] = {}
@@ -61,15 +64,25 @@ class EndHosts:
         """Each host's routes at the last verdict. They include those to its own addresses."""
 
     def follow_cables(self, plan: Plan) -> None:
-        """Moves hosts away from dead cables at once, before the routers have new tables."""
+        """Moves hosts away from dead cables at once, before the routers have new tables.
+
+        A host that has a working cable leaves a new one alone, until answers can find that.
+        """
         with self.lock:
             if self._reaches and plan.topology.names == self._routers:
-                self._install(plan)
+                new: set[int] = set()
+                for host in plan.hosts:
+                    live = {interface.cable for interface in plan.live_interfaces(host)}
+                    unknown = {x for x in live if plan.cable_numbers[x] not in self._known_cables}
+                    new |= unknown if unknown != live else set()
+                self._install(replace(plan, down_links=plan.down_links | new) if new else plan)
 
     def judge(self, plan: Plan, reaches: Sequence[Reach]) -> HostFindings:
         """Gives the hosts the routes that suit the routers' new tables, and reads them back."""
         with self.lock:
             self._reaches, self._routers = reaches, plan.topology.names
+            numbered = enumerate(plan.cable_numbers)
+            self._known_cables = {number for cable, number in numbered if cable not in plan.dead}
             self._install(plan)
             gateways, tables, self._judged = Gateways(plan, reaches), {}, {}
             for host in self._ours(plan, plan.hosts):

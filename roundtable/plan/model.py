@@ -239,6 +239,17 @@ class Plan:
         return frozenset(found)
 
     @cached_property
+    def apart(self) -> frozenset[tuple[int, int]]:
+        """The pairs of routers' cables to one LAN that pass packets, but not to each other."""
+        pairs = {
+            (end.interface.cable, end.far_interface.cable)
+            for router in range(self.n if self.unheard else 0)
+            for end in self.ends[router]
+            if not self.hears(router, end.far_interface.cable)
+        }
+        return frozenset(x for a, b in pairs if not {a, b} & self.dead for x in ((a, b), (b, a)))
+
+    @cached_property
     def dead(self) -> frozenset[int]:
         """The cables that no route may use."""
         return self.down | self.silent | self.drained
@@ -337,7 +348,8 @@ class Plan:
         return cable.cost if cable.source == self.topology.all_names[node] else cable.reverse_cost
 
     def is_live(self, end: End) -> bool:
-        return end.interface.cable not in self.dead and end.far_interface.cable not in self.dead
+        cables = end.interface.cable, end.far_interface.cable
+        return self.dead.isdisjoint(cables) and cables not in self.apart
 
     def live_interfaces(self, node: int) -> list[Interface]:
         return [each for each in self.nodes[node].interfaces if each.cable not in self.dead]

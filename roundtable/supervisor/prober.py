@@ -114,7 +114,7 @@ class Prober:
         hops: dict[Probe, Hop] = {}
         for router in range(plan.n):
             for near, peer, far in plan.peers(router):
-                if plan.dead.isdisjoint((near.cable, far.cable)):
+                if plan.dead.isdisjoint(both := (near.cable, far.cable)) and both not in plan.apart:
                     is_host = peer in plan.hosts  # It sends no probe of its own, so it answers.
                     port = 0 if near.name in queues[router].idle and not is_host else PROBE_PORT
                     hops[Probe(router, peer, far.ipv4, port, True, is_host)] = Hop(near, peer, far)

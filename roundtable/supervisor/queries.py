@@ -34,13 +34,13 @@ from router_agent.protocol.next_hops import bits
 from router_agent.protocol.routes import Routes
 from router_agent.wire.routes import KernelRoute
 
-_MOMENT = 1.0
+_MOMENT, _OLD = 1.0, 2.0
 
 
 def state(lab: Driver) -> LabState:
     trouble = _ask_for_epoch(lab)
     status: ev.Status = lab.ask(ev.StatusRequest())
-    if not trouble and status.state != "converging" and _notice_tampering(lab):
+    if not trouble and status.state != "converging" and _judge_again_if_due(lab, status):
         status = lab.ask(ev.StatusRequest())
     plan, topology = status.plan, status.plan.topology
     shares = Counter(node.machine for node in plan.nodes)
@@ -67,16 +67,22 @@ def state(lab: Driver) -> LabState:
     )
 
 
-def _notice_tampering(lab: Driver) -> bool:
-    """Has the lab judged again if it has been changed by hand, and gives that a moment."""
+def _judge_again_if_due(lab: Driver, status: ev.Status) -> bool:
+    """Has the lab judged again if it has been changed by hand, and gives that a moment.
+
+    A bad verdict is also tried again now and then, since nothing tells when a filter has gone.
+    """
     verdict = _latest(lab)
     number = verdict.record.routes.kept_as
     assert number is not None
     with suppress(RoundtableError, TimeoutError):
-        if not any(lab.workers.ask_all(work.FindTampering(number))):
+        if any(lab.workers.ask_all(work.FindTampering(number))):
+            lab.post(ev.Tampered(verdict))
+            lab.ask(ev.CatchUpRequest(is_patient=False), _MOMENT)
+        elif not verdict.record.verified and (status.verdict_age or 0) > _OLD:
+            lab.ask(ev.VerifyRequest(), _MOMENT)
+        else:
             return False
-        lab.post(ev.Tampered(verdict))
-        lab.ask(ev.CatchUpRequest(is_patient=False), _MOMENT)
     return True
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache, reduce
 from operator import or_
 from typing import TypeAlias
 
-from roundtable.common.text import number
+from roundtable.common.text import count, number
 from roundtable.plan.model import Plan
 from roundtable.results.tables import RoutingTable
 from roundtable.verification.explanation import explain
@@ -127,4 +127,4 @@ def _differences(
 def _length(label: int) -> str:
     if label >= INFINITY:
         return "no route"
-    return f"distance {number(unscaled(distance(label)))} in {hops(label)} hops"
+    return f"distance {number(unscaled(distance(label)))} in {count(hops(label), 'hop')}"

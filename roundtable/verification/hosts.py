@@ -11,8 +11,8 @@ from router_agent.wire.routes import DORMANT, KERNEL_PROTOCOL, OVERRIDE, ROUTE_P
 
 
 def missing_addresses(plan: Plan, node: int, held: Mapping[str, set[str]]) -> Iterator[str]:
-    """Names each planned address that a live interface lacks. `held` is by interface."""
-    for interface in plan.live_interfaces(node):
+    """Names each planned address that an interface with carrier lacks. `held` is by interface."""
+    for interface in (x for x in plan.nodes[node].interfaces if x.cable not in plan.down):
         found = held.get(interface.name, set())
         for address in interface.addresses:
             if address not in found:

@@ -66,6 +66,14 @@ class Forwarding:
                 {prefix: (next(metrics), new.ports_to(prefix)) for prefix in prefixes},
             )
 
+    def deliver(self, own: Iterable[Prefix]) -> None:
+        """Removes the routes to prefixes that this router has come to deliver itself.
+
+        In IPv6 they would otherwise come before the kernel's own route to the subnet.
+        """
+        if gained := [prefix for prefix in own if prefix in self._fib.prefixes]:
+            self._fib.update({}, dict.fromkeys(gained, NO_ROUTE))
+
     def detour(self, live: int) -> bool:
         """Takes traffic off the ports that are not in `live`, and returns whether there was any.
 

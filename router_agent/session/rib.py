@@ -64,6 +64,7 @@ class Rib:
         routers, prefixes = step.take_due()
         if self._forwarding:
             self._forwarding.go_over(step.routes, routers, prefixes)
+            self._forwarding.deliver(self._links.prefixes.announced)
         else:  # A new router has no traffic yet, and a restarted one cannot tell what it changes.
             self._fit_fib()
             self._fib.replace(*in_columns(step.routes))

@@ -184,8 +184,8 @@ def test_two_members_that_cannot_hear_each_other_are_routed_round_and_named(lab)
     mac = on(lab, "r1", f"ip -brief link show {towards_r2}").split()[2]
     drop(lab, "r2", ("ingress", "eth1", f"ether saddr {mac}"))
     try:
-        with pytest.raises(roundtable.VerificationError, match='"r1" does not hear "r2" on LAN'):
-            lab.link_up("r2", "r3")
+        (warning,) = lab.link_up("r2", "r3").warnings
+        assert warning == 'LAN "office" has carrier but passes nothing between "r1" and "r2"'
         assert lab.route("r1", "r2").via == ("r3",)
     finally:
         mend(lab, "r2")

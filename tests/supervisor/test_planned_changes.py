@@ -91,3 +91,17 @@ def test_no_datagram_is_lost_in_any_planned_change_and_the_rounds_are_the_simula
             assert (real.steps, real.to_json()["nodes"]) == (right.steps, right.to_json()["nodes"])
     sent, lost = counts
     assert (sent > 10 * len(CHANGES), lost) == (True, 0)
+
+
+def test_none_is_lost_when_a_host_moves_or_its_better_link_returns():
+    def network(router):
+        links = (*RING.links, Link("a", "0"), Link("a", "1"), Link("b", router))
+        return replace(NETWORK, links=links, lans=())
+
+    with Lab.up(network("2")) as lab:
+        lab.link_down("a", "0")
+        with counting(lab) as counts:
+            lab.link_up("a", "0")
+            for router in "121":
+                lab.apply(network(router))
+    assert counts[1] == 0 < counts[0]

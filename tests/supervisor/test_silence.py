@@ -94,3 +94,7 @@ def test_status_gives_the_verdicts_age_and_notices_what_is_changed_by_hand():
             for line, state in (spoil, "failed"), (repair, "verified"):
                 on(lab, node, f"ip {line}")
                 eventually(lambda state=state: lab.status().state == state)
+        drop(lab, "core", ("ingress", "eth0", "meta protocol ip6"))
+        assert not lab.verify().verified
+        mend(lab, "core")
+        eventually(lambda: lab.status().state == "verified")

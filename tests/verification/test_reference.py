@@ -30,7 +30,7 @@ def problems(network, spoil):
     [
         (
             lambda t: t[0].labels.__setitem__(2, t[0].labels[1]),
-            '"0" to "2": computed distance 1 in 1 hops, not distance 2 in 2 hops',
+            '"0" to "2": computed distance 1 in 1 hop, not distance 2 in 2 hops',
         ),
         (
             lambda t: t[0].ports.__setitem__(2, 0b01),
