@@ -16,7 +16,7 @@ from roundtable.machine.namespace import Namespace, Namespaces, run, sysctl
 from roundtable.messages.controller import AwaitEpoch, GetEpoch, Judge, Resume
 from roundtable.plan.configuration import agent_config
 from roundtable.plan.model import AgentMode, Plan
-from roundtable.topology.model import FIRST_IPV4
+from roundtable.topology import loopbacks
 from router_agent.wire.settings import Settings
 
 
@@ -135,7 +135,7 @@ class Bird(Peer):
             for name, cost in self.costs(node)
         )
         (home / "bird.conf").write_text(f"""
-router id {FIRST_IPV4 + node};
+router id {loopbacks.USUAL[4][node + 1]};
 protocol device {{}}
 protocol kernel {{ merge paths on limit 64; ipv4 {{ export where net.len = 32; }}; }}
 protocol ospf v2 {{
@@ -210,7 +210,7 @@ class FrrOspf(Frr):
         return [
             *lines,
             "router ospf",
-            f" ospf router-id {FIRST_IPV4 + node}",
+            f" ospf router-id {loopbacks.USUAL[4][node + 1]}",
             " timers throttle spf {} {} {}".format(*self.spf_delays()),
             " timers throttle lsa all 0",
             " timers lsa min-arrival 0",

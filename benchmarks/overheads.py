@@ -28,6 +28,7 @@ from roundtable.launching import doctor, launcher, registry
 from roundtable.plan import addresses
 from roundtable.plan.building import make_plan
 from roundtable.topology import to_yaml
+from roundtable.topology.loopbacks import USUAL
 
 EARLIER_RELEASE = "bbacaa8"
 IDLE_SECONDS = 10
@@ -62,7 +63,8 @@ def stock_mininet(source: str) -> None:
             made.setIP(planned.addresses[0])
     net.start()
     for node, host in enumerate(hosts):
-        host.cmd("; ".join(f"ip address add {a} dev lo" for a in addresses.loopbacks(node)))
+        own = addresses.loopback_addresses(USUAL.values(), node)
+        host.cmd("; ".join(f"ip address add {address} dev lo" for address in own))
         host.cmd("sysctl net.ipv4.ip_forward=1 net.ipv6.conf.all.forwarding=1")
     net.stop()
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from roundtable.machine.namespace import Namespace
 from roundtable.plan.model import Plan
-from roundtable.topology.model import FIRST_IPV4, FIRST_IPV6
+from roundtable.topology import loopbacks
 from router_agent.system.netlink import attribute, attributes
 from router_agent.system.route_messages import (
     GATEWAY,
@@ -31,7 +31,7 @@ _METRIC_HEADER = attribute(PRIORITY, bytes(4))[:4]
 
 def loopback_ids(n: int, family: int) -> dict[bytes, int]:
     """Returns each router's id by its loopback address in one family."""
-    first = FIRST_IPV4 if family == socket.AF_INET else FIRST_IPV6
+    first = loopbacks.USUAL[4 if family == socket.AF_INET else 6][1]
     return {(first + node).packed: node for node in range(n)}
 
 

@@ -28,8 +28,8 @@ from roundtable.machine.machine import Machine
 from roundtable.machine.namespace import Namespace, run
 from roundtable.machine.shaping import loss_filter
 from roundtable.messages.worker import BuildNodes
-from roundtable.plan import addresses
 from roundtable.plan.diff import Diff
+from roundtable.topology.loopbacks import USUAL
 from router_agent.system.logs import LEVEL_VARIABLE
 from router_agent.wire.settings import Settings
 
@@ -48,7 +48,7 @@ class Traffic:
             ends = [hosts[v].socket(socket.AF_INET, socket.SOCK_DGRAM) for v in (source, target)]
             for end, node in zip(ends, (source, target), strict=True):
                 end.setblocking(False)
-                end.bind((addresses.loopbacks(node)[0], 0))
+                end.bind((str(USUAL[4][node + 1]), 0))
             self._flows.append(ends)
 
     @contextmanager

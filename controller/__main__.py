@@ -58,8 +58,10 @@ def main() -> NoReturn:
     signal.signal(signal.SIGINT, lambda *_: os._exit(130))  # os-ken's threads cannot be stopped.
     gc.set_threshold(100_000)  # Verifying makes millions of objects, and no cycles among them.
     rounds = Rounds(arguments.nodes, arguments.words)
-    if arguments.resume and os.path.exists(arguments.resume):  # The lab has changed since it began.
-        rounds.resume(decode(Path(arguments.resume).read_bytes(), Resume))
+    if arguments.resume:  # The lab may have changed since it began, and some ids may be vacant.
+        revision = decode(Path(arguments.resume).read_bytes(), Resume)
+        rounds.conductor.set_agents(revision.n, revision.agents)
+        rounds.resume(revision)
     start_openflow(rounds, arguments.address, arguments.port)
     if arguments.socket:
         listener = listen(arguments.socket)

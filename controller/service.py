@@ -23,6 +23,7 @@ from roundtable.messages.envelope import Answer
 from roundtable.plan.model import Plan
 from router_agent.session import timing
 from router_agent.wire.frames import NOBODY, SUMMARY, WHOLE
+from router_agent.wire.packets import UDP_PORT
 from router_agent.wire.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -118,7 +119,10 @@ def _describe(plan: Plan, fault: Fault | None) -> str:
     if fault.mute_neighbour == NOBODY:
         return f"the agent on {agent} has not answered for {waited}; is it stopped?"
     ends = f"{agent} and {plan.name(plan.router_of[fault.mute_neighbour])}"
-    return f"the link between {ends} has carrier but has passed nothing for {waited}"
+    silence = f"the link between {ends} has carrier but has passed nothing for {waited}"
+    if plan.topology.firewalls or plan.topology.manual:
+        return f"{silence}; a router's firewall must let UDP port {UDP_PORT} in and out"
+    return silence
 
 
 def _unheard(plan: Plan, snapshots: Sequence[Snapshot]) -> frozenset[tuple[int, int]]:

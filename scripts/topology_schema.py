@@ -10,7 +10,7 @@ from typing import Any
 
 from roundtable.topology import forms, limits
 from roundtable.topology.fields import HOST, LAN, LINK, MEMBER, ROUTER, TOPOLOGY, Field, Record
-from roundtable.topology.steps import CHANGES, EXPECTATIONS, Step
+from roundtable.topology.steps import CHANGES, EXPECTATIONS, OUTAGE, TIME, Step
 
 Schema = dict[str, Any]
 
@@ -28,10 +28,14 @@ def schema() -> Schema:
         lans={"type": ["object", "null"], "additionalProperties": _ref("lan")},
         links=_list(_ref("link"), maxItems=limits.LINKS),
         checks=_list(_ref("check")),
-        events=_list({"allOf": [_ref("change")], "required": ["at"]}),
+        events=_list(_ref("event")),
     )
-    change_without_time = {"allOf": [_ref("change")], "not": {"required": ["at"]}}
-    time = {"patternProperties": {"^at$": _ref("time")}}
+    # A change's own schema lets in the keys that it has as an event or as a check.
+    flow = _step(OUTAGE)["properties"]
+    beside = {"patternProperties": {f"^(at|{'|'.join(flow)})$": True}}
+    needs = {key: ["flow"] for key in flow if key != "flow"}
+    as_check = {"properties": flow | {"at": False}, "dependencies": needs}
+    as_event = {"properties": dict.fromkeys(flow, False) | {"at": _ref("time")}, "required": ["at"]}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "Roundtable topology",
@@ -39,16 +43,17 @@ def schema() -> Schema:
         "patternProperties": {"^x-": {"description": "Ignored: a place to define anchors."}},
         "definitions": {
             "name": _described("Any text, kept as typed: NO and 007 are names.", forms.NAME.schema),
-            "time": _described(
-                "From the start of the play, such as 2.5s.", forms.with_unit("ms|s|min|h")
-            ),
+            "time": _described("From the start of the play, such as 2.5s.", TIME.schema),
             "node": _object(ROUTER, "A router's settings."),
             "host": _object(HOST, "A host's settings."),
             "member": _object(MEMBER, "A member's settings on one LAN."),
             "lan": _lan(),
             "link": _link(),
-            "check": {"anyOf": [*map(_step, EXPECTATIONS.values()), change_without_time]},
-            "change": {"anyOf": [_step(step) | time for step in CHANGES.values()]},
+            "check": {
+                "anyOf": [*map(_step, EXPECTATIONS.values()), {"allOf": [_ref("change"), as_check]}]
+            },
+            "event": {"allOf": [_ref("change"), as_event]},
+            "change": {"anyOf": [_step(step) | beside for step in CHANGES.values()]},
         },
     }
 

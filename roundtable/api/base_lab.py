@@ -1,5 +1,6 @@
 """What a real lab and a simulated one have in common."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from decimal import Decimal
@@ -7,13 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict, Unpa
 
 from roundtable.common.errors import InputError, VerificationError
 from roundtable.common.text import Progress
-from roundtable.results.routes import MAX_PATHS, Paths, Route
+from roundtable.results.routes import MAX_PATHS, Forwarding, Paths, Route
 
 if TYPE_CHECKING:
     from roundtable.api.events import PlayedEvent
     from roundtable.api.options import Source
     from roundtable.api.result import Result
     from roundtable.plan.comparing import Difference
+    from roundtable.plan.model import Plan
     from roundtable.topology.changes import Change, Event
     from roundtable.topology.model import Topology
 
@@ -29,7 +31,8 @@ class Shaping(TypedDict, total=False):
 
 
 def require_verified(result: "Result") -> "Result":
-    if not result.verified:
+    """Raises VerificationError unless the result is verified, or waits only for manual routers."""
+    if not result.is_usable:
         raise VerificationError("\n".join(result.problems))
     return result
 
@@ -43,9 +46,9 @@ class BaseLab(ABC):
     """
 
     @property
-    @abstractmethod
     def topology(self) -> "Topology":
         """The topology, with every change but those that take something down."""
+        return self._plan.topology
 
     @property
     @abstractmethod
@@ -53,8 +56,12 @@ class BaseLab(ABC):
         """The latest computation, and the verdict on it."""
 
     @abstractmethod
-    def verify(self) -> "Result":
-        """Checks the tables as they are now. It repairs nothing."""
+    def verify(self, *, wait: str | float | None = None, family: int | None = None) -> "Result":
+        """Checks the tables as they are now. It repairs nothing.
+
+        With `wait`, it tries for that long, and the result's `seconds` say how long it took. With a
+        `family`, 4 or 6, manual routers are judged and probes are sent in that one alone.
+        """
 
     @abstractmethod
     def routes(self, node: str) -> dict[str, Route]:
@@ -65,12 +72,18 @@ class BaseLab(ABC):
         """Returns a node's route to a node, a prefix or an address, or None if it has none."""
 
     @abstractmethod
-    def paths(self, source: str, target: str, limit: int = MAX_PATHS) -> Paths:
-        """Follows the tables from one node to another, down every equal-cost branch."""
+    def paths(
+        self, source: str, target: str, limit: int = MAX_PATHS, *, family: int | None = None
+    ) -> Paths:
+        """Follows the tables from a node to a node or an address, down every equal-cost branch."""
 
     @abstractmethod
-    def ping(self, source: str, target: str) -> bool:
-        """Returns whether packets get from one node to another and back."""
+    def forwarding(self, source: str, target: str, family: int | None) -> Forwarding:
+        """Returns the next hops on those paths. This is for Roundtable's own use."""
+
+    @abstractmethod
+    def ping(self, source: str, target: str, *, family: int | None = None) -> bool:
+        """Returns whether packets get from a node to a node or an address, and back."""
 
     @abstractmethod
     def down(self) -> None:
@@ -79,6 +92,10 @@ class BaseLab(ABC):
     @abstractmethod
     def make_change(self, change: "Change") -> "Result":
         """Applies a change. This is for Roundtable's own use: call the methods below instead."""
+
+    @property
+    @abstractmethod
+    def _plan(self) -> "Plan": ...
 
     @abstractmethod
     def _apply(self, topology: "Topology") -> "Result": ...
@@ -235,11 +252,25 @@ class BaseLab(ABC):
 
         return self._play(None if topology is None else load_events(topology), progress)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a topology that starts the same lab, with its addresses and with what is down."""
+        from roundtable.common.files import save
+        from roundtable.plan.building import as_a_topology
+        from roundtable.topology import to_yaml
+
+        save(path, [to_yaml(as_a_topology(self._plan))])
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.down()
+
+
+def vetted_family(family: object) -> int | None:
+    if family is None or family in (4, 6):
+        return None if family is None else 4 if family == 4 else 6
+    raise InputError(f"a family is 4 or 6, not {family!r}")
 
 
 def _vetted(interface: object) -> str | None:

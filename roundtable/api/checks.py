@@ -1,21 +1,20 @@
 """Runs a topology's `checks` on a lab, and reports their outcomes, also as JUnit XML."""
 
-import subprocess
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Literal, Self
 from xml.etree import ElementTree
 
 from roundtable.api.base_lab import BaseLab
+from roundtable.api.expectations import Finding, try_check
 from roundtable.api.lab import Lab
-from roundtable.common.errors import RoundtableError
-from roundtable.common.text import number, printable
-from roundtable.topology import changes
-from roundtable.topology.changes import Check, describe
+from roundtable.common.errors import InputError, RoundtableError
+from roundtable.common.text import printable
+from roundtable.topology.changes import Check, ExpectOfPackets, ExpectOfRoutes, change_in, describe
 
-_COMMAND_SECONDS = 60
+_FOR_MANUAL_ROUTERS, _BETWEEN_TRIES = 10.0, 0.2
+"""After the start and after each change, a user's protocol has this many seconds to converge."""
 _TAGS = {"failed": "failure", "error": "error", "skipped": "skipped"}
 _COUNTS = {"failed": "failures", "error": "errors", "skipped": "skipped"}
 
@@ -41,82 +40,39 @@ def run_checks(lab: BaseLab, steps: tuple[Check, ...]) -> Iterator[CheckOutcome]
 
     A failed expectation does not stop the rest. A failed change does, since they depend on it.
     """
-    abandoned = False
+    abandoned, changed_at = False, time.monotonic()
+    patience = _FOR_MANUAL_ROUTERS if isinstance(lab, Lab) and lab.topology.manual else 0
     for check in steps:
         step = describe(check)
         if abandoned:
             yield CheckOutcome(step, "skipped", "an earlier step left the lab in an unknown state")
-        elif isinstance(check, changes.ExpectCommand) and not isinstance(lab, Lab):
-            yield CheckOutcome(step, "skipped", "a simulation has no hosts to run commands on")
-        else:
-            outcome = _outcome(lab, check, step)
-            abandoned = outcome.outcome == "error"
-            yield outcome
+            continue
+        outcome = _outcome(lab, check, step, until=changed_at + patience)
+        abandoned = outcome.outcome == "error"
+        changed_at = time.monotonic() if change_in(check) else changed_at
+        yield outcome
 
 
-def _outcome(lab: BaseLab, check: Check, step: str) -> CheckOutcome:
-    started = time.monotonic()
+def _outcome(lab: BaseLab, check: Check, step: str, until: float) -> CheckOutcome:
+    """An expectation of routes or packets that fails is tried again `until` that time."""
+    started, may_repeat = time.monotonic(), isinstance(check, ExpectOfRoutes | ExpectOfPackets)
     try:
-        mismatch = _try(lab, check)
+        while (
+            (finding := try_check(lab, check)).is_wrong and may_repeat and time.monotonic() < until
+        ):
+            time.sleep(_BETWEEN_TRIES)
     except RoundtableError as error:
-        return CheckOutcome.of_error(step, error, started)
+        if change_in(check) or not isinstance(error, InputError):
+            return CheckOutcome.of_error(step, error, started)
+        # The checks may be a teacher's, and name a node that the student has left out.
+        finding = Finding(str(error), expected=step)
     seconds = time.monotonic() - started
-    if mismatch is None:
-        return CheckOutcome(step, "passed", seconds=seconds)
-    return CheckOutcome(step, "failed", "expected: {}\nactual: {}".format(*mismatch), seconds, 1)
-
-
-def _try(lab: BaseLab, check: Check) -> tuple[str, str] | None:
-    """Runs one check. Returns what was expected and what was found, if they differ."""
-    match check:
-        case changes.ExpectPath(nodes):
-            for node, next_hop in pairwise(nodes):
-                route = lab.route(node, nodes[-1])
-                if route is None or next_hop not in route.via:
-                    return " → ".join(nodes), _paths(lab, nodes[0], nodes[-1])
-        case changes.ExpectDistance(a, b, distance):
-            found = lab.paths(a, b, 1)
-            if not found.paths or found.distance is None:
-                return number(distance), "no route"
-            if found.distance != distance:
-                return number(distance), f"{number(found.distance)}, by {_paths(lab, a, b)}"
-        case changes.ExpectPing(a, b):
-            if not lab.ping(a, b):
-                there, back = _paths(lab, a, b), _paths(lab, b, a)
-                return "an answer", f"none (there: {there}; back: {back})"
-        case changes.ExpectUnreachable(a, b):
-            if lab.paths(a, b, 1).paths:
-                return "no route", _paths(lab, a, b)
-        case changes.ExpectCommand():
-            assert isinstance(lab, Lab)
-            return _run(lab, check)
-        case _:
-            lab.make_change(check)
-    return None
-
-
-def _paths(lab: BaseLab, source: str, target: str) -> str:
-    found = lab.paths(source, target, 3)
-    paths = [" → ".join(path) for path in found.paths]
-    if found.truncated:
-        paths.append("others")
-    return " or ".join(paths) or "no route"
-
-
-def _run(lab: Lab, check: changes.ExpectCommand) -> tuple[str, str] | None:
-    expected = f"status {check.status}"
-    if check.output:
-        expected += f" and output with {check.output!r}"
-    try:
-        done = lab.exec(check.node, check.command, timeout=_COMMAND_SECONDS)
-    except subprocess.TimeoutExpired:
-        return expected, f"still running after {_COMMAND_SECONDS} s"
-    output = done.stdout + done.stderr
-    if done.returncode != check.status or check.output not in output:
-        return expected, f"status {done.returncode} and output {output[-2000:]!r}"
-    # The command may have changed a link. Any query waits for the routes that follow from that.
-    lab.route(check.node, check.node)
-    return None
+    if finding.is_wrong:
+        detail = f"expected: {finding.expected}\nactual: {finding.actual}"
+        return CheckOutcome(step, "failed", detail, seconds, 1)
+    return CheckOutcome(
+        step, "skipped" if finding.is_skipped else "passed", finding.actual, seconds
+    )
 
 
 def to_junit(suites: Sequence[tuple[str, Sequence[CheckOutcome]]]) -> str:

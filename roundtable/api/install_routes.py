@@ -62,8 +62,8 @@ class _AdoptedLab(Lab):
     def decisions(self) -> list[str]:
         return list(self._proposal.decisions)
 
-    def verify(self) -> Result:
-        result = super().verify()
+    def verify(self, *, wait: str | float | None = None, family: int | None = None) -> Result:
+        result = super().verify(wait=wait, family=family)
         if not result.verified and self._proposal.trees.nodes:
             result = self._verify_once_trees_settle()
         unseen = *self._proposal.additions(), *self._proposal.lost_gateways(result.routes.plan)

@@ -7,18 +7,19 @@ only by the methods that need them, so that a quick query from the command line 
 import math
 import os
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
-from roundtable.api.base_lab import BaseLab, require_verified
+from roundtable.api.base_lab import BaseLab, require_verified, vetted_family
 from roundtable.api.connection import Connection
 from roundtable.common.errors import InputError, LabError, Starting
 from roundtable.common.text import Progress
 from roundtable.launching import registry
 from roundtable.messages import small_requests as small
-from roundtable.results.routes import MAX_PATHS, Paths, Route
+from roundtable.results.routes import MAX_PATHS, Forwarding, Paths, Route
 
 if TYPE_CHECKING:
     import subprocess
@@ -27,11 +28,16 @@ if TYPE_CHECKING:
     from roundtable.api.options import Options, Source
     from roundtable.api.result import Result
     from roundtable.api.view import View
+    from roundtable.messages.envelope import Request
     from roundtable.plan.comparing import Difference
+    from roundtable.plan.model import Plan
     from roundtable.topology.changes import Change, Event
     from roundtable.topology.model import Topology
 
+R = TypeVar("R")
+
 _COMMAND_NOT_FOUND = 127
+_BETWEEN_VERDICTS = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ class Status:
 
     name: str
     state: str
-    """`starting`, `verified`, `converging` or `failed`."""
+    """`starting`, `verified`, `converging`, `failed`, or `waiting` for manual routers."""
     problems: list[str]
     topology: str
     nodes: int
@@ -65,6 +71,8 @@ class Status:
     """The two names of each cable that has carrier and passes nothing."""
     verdict_age: float | None = None
     """The seconds since the latest verdict was reached."""
+    waiting: list[str] = field(default_factory=list)
+    """The manual routers whose routes are not right yet."""
 
 
 class Lab(BaseLab):
@@ -100,7 +108,7 @@ class Lab(BaseLab):
 
         loaded = load(topology, cost=cost, format=format)
         connection, result = start(loaded, options, name, pcap, machines, cluster, progress)
-        if not result.verified:
+        if not result.is_usable:
             connection.down()
         require_verified(result)
         return cls(connection)
@@ -179,6 +187,7 @@ class Lab(BaseLab):
             machines=lab.machines,
             silent_links=lab.silent_links,
             verdict_age=lab.verdict_age and round(lab.verdict_age, 3),
+            waiting=lab.waiting,
         )
 
     def logs(self, *, follow: bool = False) -> Iterator[str]:
@@ -197,10 +206,10 @@ class Lab(BaseLab):
         return View(self, self._connection, port)
 
     @property
-    def topology(self) -> "Topology":
+    def _plan(self) -> "Plan":
         from roundtable.messages.large_requests import GetPlan
 
-        return self._connection.call(GetPlan()).topology
+        return self._connection.call(GetPlan())
 
     @property
     def result(self) -> "Result":
@@ -208,10 +217,21 @@ class Lab(BaseLab):
 
         return self._connection.result_of(GetResult())
 
-    def verify(self) -> "Result":
+    def verify(self, *, wait: str | float | None = None, family: int | None = None) -> "Result":
+        from roundtable.api.options import seconds_of
         from roundtable.messages.large_requests import Verify
 
-        return self._connection.result_of(Verify())
+        request = Verify(vetted_family(family))
+        if wait is None:
+            return self._connection.result_of(request)
+        patience, began = seconds_of(wait), time.monotonic()
+        change_age = self._connection.call(small.GetChangeAge())
+        while True:
+            waited, result = time.monotonic() - began, self._connection.result_of(request)
+            if result.verified or waited >= patience:
+                result.seconds |= {"wait": waited, "since_change": waited + change_age}
+                return result
+            time.sleep(_BETWEEN_VERDICTS)
 
     def make_change(self, change: "Change") -> "Result":
         from roundtable.messages.large_requests import MakeChange
@@ -241,15 +261,25 @@ class Lab(BaseLab):
     def route(self, node: str, destination: str) -> Route | None:
         return self._connection.call(small.GetRoute(node, destination))
 
-    def paths(self, source: str, target: str, limit: int = MAX_PATHS) -> Paths:
+    def paths(
+        self, source: str, target: str, limit: int = MAX_PATHS, *, family: int | None = None
+    ) -> Paths:
         most = math.ceil(min(limit, sys.maxsize))  # Callers also pass math.inf.
-        return self._connection.call(small.GetPaths(source, target, most))
+        return self._connection.call(small.GetPaths(source, target, most, vetted_family(family)))
 
-    def ping(self, source: str, target: str) -> bool:
+    def forwarding(self, source: str, target: str, family: int | None) -> Forwarding:
+        return self._connection.call(small.GetForwarding(source, target, family))
+
+    def ask(self, request: "Request[R]") -> R:
+        """Sends the supervisor a request. This is for Roundtable's own use."""
+        return self._connection.call(request)
+
+    def ping(self, source: str, target: str, *, family: int | None = None) -> bool:
         """Returns whether ping(8) gets an answer in each address family, within three seconds."""
-        if source != target and self.route(source, target) is None:
+        addresses = self.ask(small.GetAddresses(source, target, vetted_family(family)))
+        if not addresses or (source != target and self.route(source, target) is None):
             return False
-        for address in self._connection.call(small.GetAddresses(source, target)):
+        for address in addresses:
             done = self.exec(source, ["ping", "-n", "-c1", "-i0.2", "-w3", address])
             if done.returncode == _COMMAND_NOT_FOUND:
                 raise LabError("ping is missing; run: sudo apt-get install iputils-ping")

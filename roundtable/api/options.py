@@ -38,8 +38,8 @@ def read_options(options: Options) -> tuple[Settings, Parameters]:
         raise InputError(f"agents must be separate or shared, not {options['agents']!r}")
     algorithm = options.get("algorithm", Settings.algorithm)
     told = {name: value for name, value in options.items() if name != "agents"}
-    if "dead_interval" in options:
-        told["dead_interval"] = _dead_interval(options["dead_interval"])
+    if (interval := options.get("dead_interval")) is not None:
+        told["dead_interval"] = None if interval == "none" else seconds_of(interval)
     try:
         settings = Settings(**{**told, "algorithm": _spec(algorithm)})  # type: ignore[arg-type]
         return settings, settings.parameters(algorithm if callable(algorithm) else None)
@@ -84,11 +84,9 @@ def read_machines(machines: str | Sequence[str] | None, cluster: str | None) -> 
     return names
 
 
-def _dead_interval(value: str | float | None) -> float | None:
-    """Reads seconds, or a time with its unit as in a file. None, or `none`, turns it off."""
-    if value is None or value == "none":
-        return None
-    return float(value) if type(value) in (int, float) else parse_time(value)
+def seconds_of(time: str | float) -> float:
+    """Reads a number of seconds, or a time with its unit as in a file."""
+    return parse_time(f"{time}s" if type(time) in (int, float) else time)
 
 
 def _spec(algorithm: str | Algorithm) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Unpack
 
-from roundtable.api.base_lab import BaseLab, require_verified
+from roundtable.api.base_lab import BaseLab, require_verified, vetted_family
 from roundtable.api.events import PlayedEvent
 from roundtable.api.options import Options, Source, read_options
 from roundtable.api.result import Result
@@ -10,8 +10,9 @@ from roundtable.common.text import Progress
 from roundtable.plan.building import plan_to_run
 from roundtable.plan.comparing import Difference, differences
 from roundtable.plan.diff import Diff
+from roundtable.plan.model import Plan
 from roundtable.results import lookup
-from roundtable.results.routes import MAX_PATHS, Paths, Route
+from roundtable.results.routes import MAX_PATHS, Forwarding, Paths, Route
 from roundtable.simulation.refusals import plan_after, rehearsed
 from roundtable.simulation.simulator import Simulation
 from roundtable.topology import Topology, load
@@ -49,14 +50,14 @@ class SimulatedLab(BaseLab):
         self._events = plan.topology.events
 
     @property
-    def topology(self) -> Topology:
-        return self._result.topology
+    def _plan(self) -> Plan:
+        return self._result.routes.plan
 
     @property
     def result(self) -> Result:
         return self._result
 
-    def verify(self) -> Result:
+    def verify(self, *, wait: str | float | None = None, family: int | None = None) -> Result:
         return self._result
 
     def routes(self, node: str) -> dict[str, Route]:
@@ -65,12 +66,17 @@ class SimulatedLab(BaseLab):
     def route(self, node: str, destination: str) -> Route | None:
         return lookup.route(self._result.routes, node, destination)
 
-    def paths(self, source: str, target: str, limit: int = MAX_PATHS) -> Paths:
-        return self._result.paths(source, target, limit)
+    def paths(
+        self, source: str, target: str, limit: int = MAX_PATHS, *, family: int | None = None
+    ) -> Paths:
+        return lookup.paths(self._result.routes, source, target, limit, vetted_family(family))
 
-    def ping(self, source: str, target: str) -> bool:
+    def forwarding(self, source: str, target: str, family: int | None) -> Forwarding:
+        return lookup.forwarding(self._result.routes, source, target, family)
+
+    def ping(self, source: str, target: str, *, family: int | None = None) -> bool:
         """Returns whether the tables lead there and back."""
-        return lookup.is_answered(self._result.routes, source, target)
+        return lookup.is_answered(self._result.routes, source, target, vetted_family(family))
 
     def down(self) -> None:
         """There is nothing to end."""

@@ -87,6 +87,8 @@ def sweep(
     is_here = not names and not cluster
     plan = plan_to_run(loaded, None if simulate else agent_mode(options), is_here)
     outages = _outages(plan, nodes, singly)
+    if not simulate and loaded.manual:
+        raise InputError("a sweep does not wait for manual routers; simulate it instead")
     if not simulate:
         with Lab.up(
             loaded, machines=machines, cluster=cluster, progress=progress, **options

@@ -130,7 +130,7 @@ def apply(source: str, dry_run: bool, lab: str | None, as_json: bool, **options:
         say("no difference")
     status = running.status()
     if still_down := [*status.down_nodes, *links_down(status)]:
-        say(f"down, which a topology does not change: {', '.join(still_down)}")
+        say(f"down, which a topology does not bring up: {', '.join(still_down)}")
     if result:
         _conclude(result, as_json, shows_warnings=True)
 
@@ -148,7 +148,7 @@ def _conclude(result: "roundtable.Result", as_json: bool, shows_warnings: bool =
         packets = count(result.mend.packets, "packet")
         joint = f": {packets} to mend them, then" if result.mend.packets else " and"
         say(f"new routes after {result.seconds['converge']:.2f} s{joint} {rounds}")
-    conclude(result, as_json, brief=True)
+    conclude(result, as_json, brief=True, may_wait=True)
 
 
 @click.command()
@@ -162,6 +162,7 @@ def play(source: str | None, lab: str | None, as_json: bool) -> None:
         events = running.play(source, progress=show)
         result = running.result
     is_verified = result.verified and all(event.verified is not False for event in events)
+    is_done = result.is_usable if result.topology.manual else is_verified
     if as_json:
         verdict = {"verified": is_verified, "problems": result.problems}
         say_json({"format": 1, **verdict, "events": list(map(asdict, events))})
@@ -169,8 +170,8 @@ def play(source: str | None, lab: str | None, as_json: bool) -> None:
         heading = ["at, s", "event", "late, ms", "routes, ms", "verdict"]
         say_table([heading, *map(_row, events)], numeric=(0, 2, 3))
         say()
-        conclude(result, as_json, brief=True)
-    exit_unless(is_verified)
+        conclude(result, as_json, brief=True, may_wait=True)
+    exit_unless(is_done)
 
 
 def _row(event: "roundtable.PlayedEvent") -> list[str]:

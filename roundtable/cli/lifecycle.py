@@ -77,7 +77,7 @@ def up(source: str, lab: str | None, as_json: bool, **options: Any) -> None:
         outputs.write(require_verified(result))
         started.detach()
     warn(*result.warnings)
-    conclude(result, as_json)
+    conclude(result, as_json, may_wait=True)
     if not as_json:
         say(f"lab {name} is up; `roundtable down --lab {name}` ends it")
 
@@ -121,6 +121,24 @@ def down(lab: str | None, everything: bool, as_json: bool) -> None:
 
 
 @click.command()
+@click.argument("file", metavar="FILE")
+@lab_option
+@json_option
+def save(file: str, lab: str | None, as_json: bool) -> None:
+    """Write a topology that starts the running lab again.
+
+    It has the lab's addresses, costs and shaping, and what is down. It does not have what was typed
+    inside a node, such as the routes of a manual router.
+    """
+    running = roundtable.Lab.attach(lab)
+    running.save(file)
+    if as_json:
+        say_json({"format": 1, "lab": running.name, "file": file})
+    else:
+        say(f"saved lab {running.name} as {file}, without what was typed inside its nodes")
+
+
+@click.command()
 @machines_options
 @json_option
 def doctor(machines: str | None, cluster: str | None, as_json: bool) -> None:
@@ -150,4 +168,4 @@ def doctor(machines: str | None, cluster: str | None, as_json: bool) -> None:
         raise click.exceptions.Exit(LabError.exit_status)
 
 
-commands = [run, simulate, up, down, doctor]
+commands = [run, simulate, up, save, down, doctor]

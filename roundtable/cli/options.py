@@ -51,6 +51,12 @@ verbose_option = click.option(
     callback=show_log,
     help="Show the log while the command runs; -vv starts a lab that logs more.",
 )
+family_option = click.option(
+    "--family",
+    type=click.Choice(["4", "6"]),
+    callback=lambda _, __, family: family and int(family),
+    help="Only this version of IP.",
+)
 pcap_option = click.option(
     "--pcap",
     metavar="DIR",

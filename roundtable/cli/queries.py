@@ -14,6 +14,7 @@ from roundtable.cli.options import (
     Outputs,
     attach,
     check_targets,
+    family_option,
     json_option,
     lab_option,
     output_options,
@@ -45,6 +46,7 @@ def status(lab: str | None, as_json: bool) -> None:
         say(f"{each.name}: {each.state}; {size if each.nodes else ''}process {each.pid}")
         details = {
             "machines": [f"{name} ({count(n, 'node')})" for name, n in each.machines.items()],
+            "waiting for": each.waiting,
             "nodes down": each.down_nodes,
             "links down": links_down(each),
             "last verdict": [] if each.verdict_age is None else [f"{each.verdict_age:,.0f} s ago"],
@@ -53,8 +55,9 @@ def status(lab: str | None, as_json: bool) -> None:
         for title, items in details.items():
             if items:
                 say(f"  {title}: {', '.join(items)}")
-        warnings = (x for x in each.warnings if not any(x in y for y in each.problems))
-        for line in "\n".join([*each.problems, *warnings]).splitlines():
+        problems = [] if each.state == "waiting" else each.problems  # Those are for `verify`.
+        warnings = (x for x in each.warnings if not any(x in y for y in problems))
+        for line in "\n".join([*problems, *warnings]).splitlines():
             say(f"  {line}")
     exit_unless(all(each.state != "failed" for each in found))
 
@@ -139,11 +142,17 @@ def _say_routes(found: Iterable[Route]) -> None:
 @click.argument("source", metavar="SRC")
 @click.argument("target", metavar="DST")
 @click.option("--limit", type=click.IntRange(1), default=MAX_PATHS, help="The most paths to show.")
+@family_option
 @lab_option
 @printing_options
-def path(source: str, target: str, limit: int, lab: str | None, as_json: bool) -> None:
-    """Walk the tables from one node to another, down every branch."""
-    found = roundtable.Lab.attach(lab).paths(source, target, limit)
+def path(
+    source: str, target: str, limit: int, family: int | None, lab: str | None, as_json: bool
+) -> None:
+    """Walk the tables from one node to another, down every branch.
+
+    DST may also be an address.
+    """
+    found = roundtable.Lab.attach(lab).paths(source, target, limit, family=family)
     if as_json:
         say_json({"format": 1, "source": source, "target": target, **asdict(found)})
     else:
@@ -160,13 +169,19 @@ def path(source: str, target: str, limit: int, lab: str | None, as_json: bool) -
 
 
 @click.command()
+@click.option("--wait", metavar="TIME", help="Try for this long, and say how long it took.")
+@family_option
 @lab_option
 @printing_options
-def verify(lab: str | None, as_json: bool) -> None:
+def verify(wait: str | None, family: int | None, lab: str | None, as_json: bool) -> None:
     """Verify the kernels' tables as they are now."""
     with progress() as show:
-        result = attach(lab, show, as_json).verify()
+        result = attach(lab, show, as_json).verify(wait=wait, family=family)
     warn(*result.warnings)
+    if wait is not None and not as_json:
+        waited, since = result.seconds["wait"], result.seconds["since_change"]
+        outcome = "right" if result.verified else "still wrong"
+        say(f"{outcome} after {waited:.2f} s, which is {since:.2f} s after the last change")
     conclude(result, as_json, brief=True)
 
 

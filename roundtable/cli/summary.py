@@ -6,7 +6,7 @@ import click
 
 import roundtable
 from roundtable.cli.console import exit_unless, say, say_json, say_table
-from roundtable.common.text import count, link_name, quoted, size_in_words
+from roundtable.common.text import count, link_name, listed, quoted, size_in_words
 
 if TYPE_CHECKING:
     from roundtable.api.lab import Status
@@ -15,17 +15,27 @@ _MOST_STEPS = 30
 _LARGE_LAB = 150
 
 
-def conclude(result: "roundtable.Result", as_json: bool, brief: bool = False) -> None:
-    """Prints the result, and exits with status 1 unless it is verified."""
+def conclude(
+    result: "roundtable.Result", as_json: bool, brief: bool = False, may_wait: bool = False
+) -> None:
+    """Prints the result, and exits with status 1 unless it is verified.
+
+    A command that `may_wait` has also done its job if only manual routers are not right yet.
+    """
+    is_waiting = may_wait and result.is_only_waiting
     if as_json:
         say_json(result.to_json())
-    elif brief:
-        _verdict(result)
     else:
-        _heading(result)
-        _steps(result)
-        _verdict(result)
-    exit_unless(result.verified)
+        if not brief:
+            _heading(result)
+            _steps(result)
+        (_waiting if is_waiting else _verdict)(result)
+    exit_unless(result.verified or is_waiting)
+
+
+def _waiting(result: "roundtable.Result") -> None:
+    click.secho("waiting ", fg="yellow", bold=True, nl=False)
+    say(f"for the routes of {listed(result.waiting)}; `roundtable verify` says what is wrong")
 
 
 def links_down(status: "Status") -> list[str]:
@@ -93,11 +103,16 @@ def _verdict(result: "roundtable.Result") -> None:
             say(f"no route: {count(missing, 'pair')}, such as {_first_without_route(result)}")
         if cut_off := _hosts_without_gateway(result):
             say(f"no gateway: {count(len(cut_off), 'host')}, such as {quoted(cut_off[0])}")
-        where = " in the kernels, for each address family," if result.engine == "lab" else ""
+        family = f"IPv{result.family}" if result.family else "each address family"
+        where = f" in the kernels, for {family}," if result.engine == "lab" else ""
+        lost = ""
+        if (probes := result.probes) and probes.filtered:
+            pairs = count(probes.filtered, "pair")
+            lost = f"; probes of {pairs} lost at the firewall of {listed(probes.firewalls)}"
         click.secho("verified: ", fg="green", bold=True, nl=False)
         served = len(result.topology.hosts) - len(cut_off)
         hosts = f"; {count(served, 'host')} routed through them" if served else ""
-        say(f"{count(routes, 'route')}{where} agree with networkx{hosts}")
+        say(f"{count(routes, 'route')}{where} agree with networkx{hosts}{lost}")
     else:
         click.secho("NOT verified:", fg="red", bold=True)
         for problem in result.problems:

@@ -1,8 +1,11 @@
-"""The type of an IP prefix of either family."""
+"""The types of an IP prefix and of an address, of either family."""
 
 from abc import ABC
-from ipaddress import IPv4Network, IPv6Network
+from contextlib import suppress
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 from typing import TYPE_CHECKING, TypeAlias
+
+Address: TypeAlias = IPv4Address | IPv6Address
 
 if TYPE_CHECKING:
     Prefix: TypeAlias = IPv4Network | IPv6Network
@@ -14,3 +17,10 @@ else:
 
     Prefix.register(IPv4Network)
     Prefix.register(IPv6Network)
+
+
+def as_address(text: str) -> Address | None:
+    """Returns the address that a text spells, if it is one and has no zone."""
+    with suppress(ValueError):
+        return None if "%" in text else ip_address(text)
+    return None

@@ -1,6 +1,6 @@
 """Users' names and numbers as they appear in messages, and the words that tell of progress."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from typing import TypeAlias
 
@@ -26,6 +26,12 @@ def printable(text: str, spaces: str = _FULL_WIDTH_SPACE + _OTHER_SPACES) -> str
 def quoted(name: str) -> str:
     """Quotes a name, and spells out any space in it that would pass for an ordinary one."""
     return f'"{printable(name, spaces=_FULL_WIDTH_SPACE)}"'
+
+
+def listed(names: Sequence[str], most: int = 10) -> str:
+    """Quotes the first few names, and counts the rest."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + rest
 
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:

@@ -19,8 +19,8 @@ def for_what_is_new(diff: Diff, is_up: bool) -> Iterator[tuple[int, str]]:
         yield from ((node, _add(*x)) for x in plan.nodes[node].addresses if x.interface == "lo")
     for cable in diff.cables_added:
         for node, interface in plan.plugs[cable]:
-            yield from ((node, _add(address, interface.name)) for address in interface.addresses)
-            if is_up:
+            yield from ((node, line) for line in _add_all(plan, node, interface))
+            if is_up and cable not in plan.down:
                 yield node, f"link set {interface.name} up"
     for node in diff.nodes_added:
         for kind, what in _for_prefixes(plan, node, answering):
@@ -62,6 +62,17 @@ def stale_neighbours(diff: Diff) -> Iterator[tuple[int, list[tuple[str, str]]]]:
             ((node, own),) = diff.new.plugs[cable]
             addresses = (x for each in others for x in (*each.ips, each.link_local) if x)
             yield node, [(own.name, address) for address in addresses]
+
+
+def _add_all(plan: Plan, node: int, interface: Interface) -> Iterator[str]:
+    """On a manual router, an address that nobody routes to has only the scope of its link.
+
+    The user's routes name no source, and Linux then sends from the loopback address, which can be
+    answered.
+    """
+    for address, subnet in zip(interface.addresses, interface.networks, strict=True):
+        is_local = node in plan.topology.manual and subnet not in interface.subnets
+        yield _add(address, interface.name) + " scope link" * is_local
 
 
 def _add(address: str, interface: str) -> str:

@@ -10,6 +10,7 @@ from roundtable.machine.processes import Child
 from roundtable.messages import transport
 from roundtable.messages.controller import AwaitEpoch, Collect, ControllerRequest, Judge, Resume
 from roundtable.messages.envelope import Request, encode
+from roundtable.plan.model import Plan
 from router_agent.session import timing
 
 _OPENFLOW_PORT = 6653
@@ -26,13 +27,14 @@ def openflow_target(address: str) -> str:
 class ControllerProcess:
     """A controller that is restarted whenever it ends."""
 
-    def __init__(self, folder: Path, n: int, words: int, address: str) -> None:
+    def __init__(self, folder: Path, plan: Plan, words: int, address: str) -> None:
         """Starts it in this process's namespaces, which must be private. It is slow to load."""
         self._target = openflow_target(address)
         self.activity = ""
         """What it last said that it was doing."""
         self._socket, self._saved = str(folder / "controller.sock"), folder / "revision"
-        self._saving, self._saved_revision = threading.Lock(), 0
+        self._saving, self._saved_revision = threading.Lock(), -1
+        self._save(Resume(0, n := plan.protocol_n, plan.agent_ids, None))
         run("ip", "link", "set", "lo", "up")
         self._child = Child(
             "the controller",

@@ -1,11 +1,13 @@
 """The data plane: a Mininet host for each node, veth pairs for cables, and bridges for LANs."""
 
 import os
+import shutil
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
+from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,11 +15,12 @@ from roundtable.common.errors import InputError, LabError
 from roundtable.machine import addressing, shaping
 from roundtable.machine.bridges import Bridges, port_name
 from roundtable.machine.capture import Append, Capture
-from roundtable.machine.hosts_file import HostsFile
 from roundtable.machine.machine import Machine
 from roundtable.machine.namespace import Namespace, Namespaces, run, run_batches
 from roundtable.machine.nodes import EmulatedNode, end_programs
+from roundtable.machine.own_files import give_files
 from roundtable.machine.programs import Programs
+from roundtable.machine.resolver import HOSTS, HostsFiles, resolver_files
 from roundtable.machine.tunnels import Tunnels
 from roundtable.messages.worker import BuildNodes, Cables
 from roundtable.plan.diff import Diff
@@ -49,7 +52,8 @@ class Emulation(Machine):
     ) -> None:
         """With `tunnels`, it builds only what the plan puts on their machine."""
         super().__init__(Namespaces())
-        self._hosts_file = HostsFile(request.plan, folder)
+        self._hosts_files, self._files_folder = HostsFiles(), folder / "files"
+        self._files_folder.mkdir()
         self._nodes: dict[str, EmulatedNode] = {}
         self._here, self._bridges = tunnels.here if tunnels else 0, Bridges(tunnels)
         self._held_down: set[int] = set()
@@ -63,6 +67,7 @@ class Emulation(Machine):
         self._programs = Programs(enter, request.environment or os.environ, self.warnings)
         self._capture = Capture(captures) if captures and request.is_captured else None
         self.prepare(Diff(NOTHING, request.plan), is_up=True)
+        self._hosts_files.follow(request.plan)
 
     def prepare(self, diff: Diff, is_up: bool = False) -> None:
         plan, names = diff.new, diff.new.topology.all_names
@@ -70,6 +75,12 @@ class Emulation(Machine):
         def add_node(node: int) -> None:
             self._nodes[names[node]] = made = EmulatedNode(plan, node)
             self.namespaces[names[node]] = made.network
+            files = resolver_files(dict(plan.topology.all_nodes[node].files))
+            try:
+                kept = give_files(made.paths["mnt"], files, self._files_of(names[node]))
+            except InputError as error:
+                raise InputError(f"{plan.name(node)} {error}") from None
+            self._hosts_files.add(names[node], kept[HOSTS])
 
         self._refuse_names_in_use(diff)
         # Most of the time goes in waiting for programs to start, so threads keep all cores busy.
@@ -134,7 +145,7 @@ class Emulation(Machine):
         return [self._nodes[name].paths for name in plan.topology.all_names]
 
     def hide_addresses(self, by_name: Mapping[str, frozenset[str]]) -> None:
-        self._hosts_file.hide(by_name, lambda name: self._nodes[name].paths["mnt"])
+        self._hosts_files.hide(by_name)
 
     def flush_captures(self) -> None:
         if self._capture:
@@ -146,10 +157,8 @@ class Emulation(Machine):
 
     def enter(self, node: str, folder: str) -> list[str]:
         """Returns the start of a command line that runs a program on a node, in a folder."""
-        paths, place = (
-            self._nodes[node].paths,
-            folder if os.path.isdir(folder) else self._spare_folder,
-        )
+        paths = self._nodes[node].paths
+        place = folder if os.path.isdir(folder) else self._spare_folder
         options = f"--net={paths['net']}", f"--mount={paths['mnt']}", f"--uts={paths['uts']}"
         return ["nsenter", *options, "env", f"--chdir={place}", "--"]
 
@@ -174,7 +183,7 @@ class Emulation(Machine):
             if self._has(new, node):
                 self.namespaces[new.topology.all_names[node]].forget_neighbours(requests)
         self._resize_packets(diff)
-        self._hosts_file.follow(new)
+        self._hosts_files.follow(new)
         if shaping.NO_DELAY in self.warnings and not any(cable.delay for cable in after):
             self.warnings.remove(shaping.NO_DELAY)
 
@@ -245,7 +254,12 @@ class Emulation(Machine):
 
     def _forget_nodes(self, plan: Plan, nodes: Iterable[int]) -> None:
         for node in nodes:
-            self.namespaces.pop(plan.topology.all_names[node], None)
+            self.namespaces.pop(name := plan.topology.all_names[node], None)
+            self._hosts_files.remove(name)
+            shutil.rmtree(self._files_of(name), ignore_errors=True)
+
+    def _files_of(self, node: str) -> Path:
+        return self._files_folder / sha256(node.encode()).hexdigest()
 
     def _resize_packets(self, diff: Diff) -> None:
         old, new, settings = diff.old, diff.new, defaultdict[int, str](str)

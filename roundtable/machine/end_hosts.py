@@ -90,11 +90,10 @@ class EndHosts:
                     names = {state.ifindex: name for name, state in kernel.interfaces().items()}
                     routes = self._judged[self._namespace(plan, host)] = kernel.routes()
                     tables[host] = audit_host(plan, gateways, host, routes, names)
-        problems = [
-            problem
-            for node in self._ours(plan, _on_routed_subnets(plan))
-            for problem in missing_addresses(plan, node, self._namespace(plan, node).addresses())
-        ]
+        problems: list[str] = []
+        for node in self._ours(plan, _on_routed_subnets(plan)):
+            held = self._namespace(plan, node).addresses(node in plan.topology.manual)
+            problems += missing_addresses(plan, node, held)
         return HostFindings(tables, problems + self._link_locals.problems(plan))
 
     def have_changed(self) -> bool:

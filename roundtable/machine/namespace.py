@@ -113,10 +113,10 @@ class Namespace:
         with netlink.socket:
             yield netlink
 
-    def addresses(self) -> dict[str, set[str]]:
+    def addresses(self, of_any_ipv4_scope: bool = False) -> dict[str, set[str]]:
         """Returns each interface's addresses of global scope, with their prefix lengths."""
         with self.kernel() as kernel:
-            held, interfaces = kernel.addresses(), kernel.interfaces()
+            held, interfaces = kernel.addresses(of_any_ipv4_scope), kernel.interfaces()
         return {name: held.get(state.ifindex, set()) for name, state in interfaces.items()}
 
     def count_bytes(self) -> dict[str, tuple[int, int]]:

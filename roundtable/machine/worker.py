@@ -4,6 +4,7 @@ A lab on one machine has its worker inside the supervisor's process. On several,
 first process of namespaces of its own, and the same requests reach it through Dask.
 """
 
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, assert_never
@@ -13,6 +14,7 @@ from roundtable.machine.agents import Agents
 from roundtable.machine.capture import Append
 from roundtable.machine.commands import Commands
 from roundtable.machine.controller_process import ControllerProcess, openflow_target
+from roundtable.machine.flows import Flows, connect
 from roundtable.machine.kept_tables import KeptTables
 from roundtable.machine.link_events import LinkEvents, make_audible
 from roundtable.machine.machine import AdoptedMachine, Machine
@@ -23,7 +25,7 @@ from roundtable.messages import commands, controller
 from roundtable.messages import worker as work
 from roundtable.messages.envelope import Answer
 from roundtable.messages.large_requests import GetTables
-from roundtable.messages.small_requests import GetNamespaces
+from roundtable.messages.small_requests import Connect, GetNamespaces
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import Plan
 from router_agent.wire.settings import Settings
@@ -53,6 +55,7 @@ class Worker:
         self._tunnels: Tunnels | None = None
         self._controller: ControllerProcess | None = None
         self._probes: ProbeSockets | None = None
+        self._flows: defaultdict[int, Flows] = defaultdict(Flows)
         self._commands = Commands(lambda node, folder: self._built.enter(node, folder))
         self._link_events: LinkEvents | None = None
 
@@ -150,6 +153,19 @@ class Worker:
                 by_name = {x: found for x in names if (found := self._machine.namespaces.get(x))}
                 return request.answer({name: queues_of(each) for name, each in by_name.items()})
 
+            case Connect(node, address, port):
+                return request.answer(connect(self._machine.namespaces[node], address, port))
+            case work.ReceiveFlows(key, node, flows):
+                return request.answer(
+                    self._flows[key].receive(self._machine.namespaces[node], flows)
+                )
+            case work.SendFlows(key, node):
+                self._flows[key].send(self._machine.namespaces[node], request)
+            case work.ReadFlows(key, forgets_gaps):
+                return request.answer(self._flows[key].read(forgets_gaps))
+            case work.EndFlows(key):
+                self._flows.pop(key, Flows()).end()
+
             case work.GetWarnings():
                 return request.answer(list(self._machine.warnings))
             case GetNamespaces(node):
@@ -198,7 +214,7 @@ class Worker:
                 raise InputError(f"every machine needs a copy of the algorithm: {error}") from None
         if self._here == 0:  # It loads while the nodes are built.
             address = self._controller_address
-            self._controller = ControllerProcess(self._folder, plan.n, settings.words, address)
+            self._controller = ControllerProcess(self._folder, plan, settings.words, address)
 
     def _find_tampering(self, number: int) -> bool:
         plan = self._tables.plan_of(number)

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from roundtable.common import errors
 
-VERSION = 8
+VERSION = 9
 """Raise this whenever any message changes, and update the checksum in the messages' tests."""
 
 R = TypeVar("R")

@@ -9,7 +9,7 @@ import msgspec
 from roundtable.common.on_demand import OnDemand
 from roundtable.common.prefix import Prefix
 from roundtable.plan.model import Plan
-from roundtable.results.tables import HostTable, RoutingTable, Tables
+from roundtable.results.tables import HostTable, Mistake, RoutingTable, Tables
 from router_agent.protocol.routes import Routes
 
 T = TypeVar("T")
@@ -26,6 +26,8 @@ class PackedTable(msgspec.Struct, array_like=True):
     splits: list[tuple[str, int]]
     held: list[tuple[int | str, int]]
     differences: list[tuple[int | str, str]]
+    held_in_ipv6: list[tuple[int, int]]
+    mistakes: list[tuple[int | str, int, str]]
 
     @classmethod
     def of(cls, table: RoutingTable) -> Self:
@@ -33,7 +35,16 @@ class PackedTable(msgspec.Struct, array_like=True):
         owners = [(str(prefix), owner) for prefix, owner in routes.owners.items()]
         splits = [(str(prefix), ports) for prefix, ports in routes.splits.items()]
         wrong = _pack(table.held), _pack(table.differences)
-        return cls(routes.labels, routes.ports, owners, splits, *wrong)
+        mistakes = [(x if isinstance(x, int) else str(x), y, z) for x, y, z in table.mistakes]
+        return cls(
+            routes.labels,
+            routes.ports,
+            owners,
+            splits,
+            *wrong,
+            [*table.held_in_ipv6.items()],
+            mistakes,
+        )
 
     def unpack(self, prefixes: "_Prefixes") -> RoutingTable:
         owners = {prefixes[text]: owner for text, owner in self.owners}
@@ -41,6 +52,8 @@ class PackedTable(msgspec.Struct, array_like=True):
             Routes(self.labels, self.ports, owners, {prefixes[x]: y for x, y in self.splits}),
             {to if isinstance(to, int) else prefixes[to]: ports for to, ports in self.held},
             {to if isinstance(to, int) else prefixes[to]: text for to, text in self.differences},
+            dict(self.held_in_ipv6),
+            [Mistake(x if isinstance(x, int) else prefixes[x], y, z) for x, y, z in self.mistakes],
         )
 
 

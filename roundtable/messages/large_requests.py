@@ -10,7 +10,7 @@ from roundtable.messages.forms import PackedTable
 from roundtable.plan.comparing import Difference
 from roundtable.plan.model import Plan
 from roundtable.results.record import Record
-from roundtable.topology.changes import Change, Event
+from roundtable.topology.changes import Change, Event, ExpectOutage
 from roundtable.topology.model import Topology
 from router_agent.wire.settings import Settings
 
@@ -105,6 +105,23 @@ class AwaitOutcome(Request[ChangeOutcome], frozen=True):
 class Verify(RecordRequest, frozen=True):
     """Asks for a fresh verdict on the tables as they are now."""
 
+    family: int | None = None
+
+
+class Outage(NamedTuple):
+    """What a change did to a flow."""
+
+    had_begun: bool
+    """Whether the flow arrived before the change."""
+    seconds: float | None = None
+    """The longest time for which it was interrupted. None if it has not returned."""
+
+
+class MeasureOutage(Request[Outage], frozen=True):
+    """Makes a change during a flow."""
+
+    check: ExpectOutage
+
 
 class GetResult(RecordRequest, frozen=True):
     """Asks for the latest verdict, or for a fresh one if any kernel has changed since."""
@@ -131,6 +148,7 @@ LargeRequest: TypeAlias = (
     | StartChange
     | AwaitOutcome
     | Verify
+    | MeasureOutage
     | GetResult
     | GetTables
     | GetPlan

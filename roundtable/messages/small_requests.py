@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from roundtable.messages.commands import CommandRequest
 from roundtable.messages.envelope import Request
-from roundtable.results.routes import Paths, Route
+from roundtable.results.routes import Forwarding, Paths, Route
 
 
 class LabState(Struct):
@@ -35,6 +35,7 @@ class LabState(Struct):
     """How many verdicts the lab has reached. Whenever this rises, its result may be another."""
     silent_links: list[tuple[str, str]]
     verdict_age: float | None
+    waiting: list[str]
 
 
 class CableState(Struct):
@@ -78,6 +79,15 @@ class GetPaths(Request[Paths], frozen=True):
     source: str
     target: str
     limit: int
+    family: int | None = None
+
+
+class GetForwarding(Request[Forwarding], frozen=True):
+    """Asks for the next hops on those paths."""
+
+    source: str
+    target: str
+    family: int | None
 
 
 class GetAddresses(Request[list[str]], frozen=True):
@@ -85,6 +95,22 @@ class GetAddresses(Request[list[str]], frozen=True):
 
     source: str
     target: str
+    family: int | None = None
+
+
+class Connect(Request[str], frozen=True):
+    """Tries a TCP connection from a node, and asks what became of it.
+
+    The answer is `accepted`, `reset`, `rejected` (by ICMP), `unroutable` or `unanswered`.
+    """
+
+    node: str
+    address: str
+    port: int
+
+
+class GetChangeAge(Request[float], frozen=True):
+    """Asks how many seconds ago the network last changed, or else was built."""
 
 
 class GetNamespaces(Request[list[str]], frozen=True):
@@ -114,7 +140,10 @@ SmallRequest: TypeAlias = (
     | GetRoutes
     | GetRoute
     | GetPaths
+    | GetForwarding
     | GetAddresses
+    | Connect
+    | GetChangeAge
     | GetNamespaces
     | GetMininetHosts
     | CommandRequest

@@ -11,7 +11,7 @@ from roundtable.messages.commands import CommandRequest
 from roundtable.messages.controller import ControllerRequest
 from roundtable.messages.envelope import Request
 from roundtable.messages.large_requests import GetTables
-from roundtable.messages.small_requests import GetNamespaces, Stop
+from roundtable.messages.small_requests import Connect, GetNamespaces, Stop
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import Plan, Uplink
 from roundtable.results.tables import HostTable, Reach
@@ -248,6 +248,50 @@ class EndProbes(Request[list[int]], frozen=True):
     lost: list[int]
 
 
+class ReceiveFlows(Request[int], frozen=True):
+    """Starts to listen for flows of numbered datagrams on a node. The answer is the port."""
+
+    key: int
+    """It names these flows in the other requests."""
+    node: str
+    flows: int
+
+
+class SendFlows(Request[None], frozen=True):
+    """Starts to send them, each from a port of its own, and to the addresses in turn."""
+
+    key: int
+    node: str
+    addresses: list[str]
+    port: int
+    flows: int
+    interval: float
+
+
+class FlowCounts(NamedTuple):
+    """How far flows have got, as far as one machine can see."""
+
+    sent: int
+    """The number of the last datagram that each has sent."""
+    latest: list[int]
+    """For each, the highest number that has arrived."""
+    longest_gap: int
+    """The most datagrams in a row that any has lost."""
+
+
+class ReadFlows(Request[FlowCounts], frozen=True):
+    """Asks how far the flows have got."""
+
+    key: int
+    forgets_gaps: bool = False
+
+
+class EndFlows(Request[None], frozen=True):
+    """Ends the flows. They end by themselves after ten minutes."""
+
+    key: int
+
+
 class Queues(NamedTuple):
     """The state of one node's queueing disciplines."""
 
@@ -298,6 +342,7 @@ WorkerRequest: TypeAlias = (
     | AuditRouters | GetTables | HaveKernelsChanged | JudgeHosts | FollowCables | ReadKernel
     | FindTampering | FindAdditions
     | ExpectProbes | SendProbes | EndProbes | FindQueues
+    | Connect | ReceiveFlows | SendFlows | ReadFlows | EndFlows
     | GetWarnings | GetNamespaces | ListHosts | CommandRequest | ControllerRequest
 )  # fmt: skip
 RemoteRequest: TypeAlias = WorkerRequest | RenewLease | Stop

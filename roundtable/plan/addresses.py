@@ -7,7 +7,7 @@ from roundtable.common.errors import InputError
 from roundtable.common.prefix import Prefix
 from roundtable.common.text import quoted
 from roundtable.plan.model import Plan
-from roundtable.topology.model import FIRST_IPV4, FIRST_IPV6, holds_a_loopback
+from roundtable.topology import loopbacks
 from router_agent.protocol.prefixes import MAX_PREFIX_WORDS, words_for
 
 POOL = IPv4Network("172.16.0.0/12")
@@ -68,9 +68,18 @@ def _blocks(subnet: Prefix) -> range:
     return range(first, first + (1 << max(0, _BLOCK_LENGTH - subnet.prefixlen)))
 
 
-def loopbacks(agent_id: int) -> tuple[str, str]:
-    """Returns the loopback addresses that a lab gives to a router."""
-    return str(FIRST_IPV4 + agent_id), str(FIRST_IPV6 + agent_id)
+def loopback_addresses(blocks: Iterable[Prefix], agent_id: int) -> Iterator[str]:
+    """Yields the loopback addresses that a lab gives to a router."""
+    for block in blocks:
+        if agent_id + 2 >= block.num_addresses:
+            raise InputError(f"loopbacks {block} has no address left for another router")
+        yield str(block[agent_id + 1])
+
+
+def hardware_addresses(number: int) -> tuple[str, str]:
+    """Returns a MAC address, and the link-local IPv6 address that the kernel derives from it."""
+    high, low = divmod(number, 1 << 16)
+    return f"02:52:54:{number.to_bytes(3).hex(':')}", f"fe80::52:54ff:fe{high:02x}:{low:x}"
 
 
 def answering_addresses(plan: Plan) -> dict[Prefix, str]:
@@ -82,7 +91,7 @@ def answering_addresses(plan: Plan) -> dict[Prefix, str]:
     if not prefixes:
         return {}
     lengths = {prefix.prefixlen for prefix in prefixes}
-    in_use = _addresses_in_use(plan)
+    in_use = addresses_in_use(plan)
     subnets = {x for node in plan.nodes for each in node.interfaces for x in each.subnets}
     answering = {}
     for prefix in prefixes:
@@ -100,7 +109,7 @@ def refuse_unroutable(plan: Plan) -> None:
 
     A prefix that is wider than the lab's own routes does no harm, since those are more specific.
     """
-    in_use = _addresses_in_use(plan)
+    in_use = addresses_in_use(plan)
     for node, settings in enumerate(plan.topology.nodes):
         if words_for(plan.announced(node)) > MAX_PREFIX_WORDS:
             most = MAX_PREFIX_WORDS // 2
@@ -111,7 +120,7 @@ def refuse_unroutable(plan: Plan) -> None:
                 raise InputError(f"{plan.name(node)} announces {prefix}, which the lab itself uses")
 
 
-def _addresses_in_use(plan: Plan) -> set[str]:
+def addresses_in_use(plan: Plan) -> set[str]:
     on_cables = {ip for node in plan.nodes for each in node.interfaces for ip in each.ips}
     return on_cables.union(own.address for node in plan.nodes for own in node.addresses)
 
@@ -130,7 +139,9 @@ def refuse_clashes(plan: Plan) -> None:
 
 def _with_loopbacks(plan: Plan, chosen: set[Prefix]) -> Iterator[str]:
     for subnet in chosen:
-        if holds_a_loopback(subnet, plan.agent_ids[-1] + 1):
+        if any(
+            loopbacks.holds_one(subnet, x, plan.agent_ids[-1] + 1) for x in plan.loopback_blocks
+        ):
             yield f"subnet {subnet} overlaps the routers' loopback addresses"
 
 

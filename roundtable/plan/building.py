@@ -4,7 +4,8 @@ This is the only place where a position decides anything. In a first plan, the o
 gives them their agent ids and loopback addresses, and the order of the links and LANs gives them
 their subnets and interface names. In a later one, whatever stays keeps all of those, and whatever
 is new gets the lowest that neither plan uses, except that a host which moves to another router
-takes its link's automatic subnets along. No address is derived from a user's names.
+takes its link's automatic subnets along. A topology that has been saved counts as following on from
+the lab that it was saved from. No address is derived from a user's names.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,7 +19,8 @@ from roundtable.common.text import quoted
 from roundtable.plan import memory
 from roundtable.plan.addresses import (
     SubnetPool,
-    loopbacks,
+    hardware_addresses,
+    loopback_addresses,
     overlap,
     refuse_clashes,
     refuse_unroutable,
@@ -28,6 +30,8 @@ from roundtable.plan.model import NOTHING, AgentMode, Interface, OwnAddress, Pla
 from roundtable.plan.names import host_names
 from roundtable.plan.parallel_links import cables_named
 from roundtable.plan.placement import with_new_nodes_placed
+from roundtable.plan.saving import as_it_was_saved, marked
+from roundtable.topology import loopbacks
 from roundtable.topology.changes import (
     Change,
     LinkChange,
@@ -36,6 +40,7 @@ from roundtable.topology.changes import (
     SetLink,
     SetNode,
     Shape,
+    change_in,
     describe_change,
 )
 from roundtable.topology.editing import edited
@@ -89,17 +94,32 @@ def after(plan: Plan, change: Change | Topology) -> Plan:
     return with_new_nodes_placed(new, plan) if plan.machines else new
 
 
+def as_a_topology(plan: Plan) -> Topology:
+    """Returns a topology that starts a lab like this one. It is no wordier than it has to be."""
+    if not plan.loopback_blocks:
+        raise InputError("this network belongs to your own Mininet, whose script starts it again")
+    plain = marked(plan.topology, plan)
+    if loopbacks.blocks(plain) != plan.loopback_blocks:
+        plain = replace(plain, loopbacks=plan.loopback_blocks)
+    afresh = make_plan(plain)
+    if [x[:2] for x in afresh.nodes] == [x[:2] for x in plan.nodes]:
+        return plain
+    return replace(marked(plain, plan, with_numbering=True), loopbacks=plan.loopback_blocks)
+
+
 def vet_interfaces(topology: Topology) -> None:
-    """Raises InputError if a check or an event names an interface that will not be there."""
-    checks = [(f"check {number}", x) for number, x in enumerate(topology.checks, 1)]
+    """Raises InputError if saved interfaces do not fit, or a step names one that is not there."""
+    if any(cable.saved for cable in topology.cables):
+        make_plan(topology)
+    checks = [(f"check {number}", change_in(x)) for number, x in enumerate(topology.checks, 1)]
     by_time = sorted(topology.events, key=lambda event: event.at)
-    for steps in checks, [(f"the event at {at:g} s", x) for at, x in by_time]:
+    for steps in checks, [(f"the event at {at:g} s", change_in(x)) for at, x in by_time]:
         naming = [i for i, (_, x) in enumerate(steps) if isinstance(x, LinkChange) and x.interface]
         if not naming:
             continue
         plan = make_plan(topology)
         for which, step in steps[: naming[-1] + 1]:
-            if isinstance(step, Change):
+            if step:
                 try:
                     plan = after(plan, step)
                 except InputError as error:
@@ -113,14 +133,21 @@ def make_plan(topology: Topology, old: Plan = NOTHING, kept: dict[int, int] | No
     have to change its addresses or its programs, InputError names it. A caller that knows which
     cables stay gives them as `kept`, in the form that `match_cables` returns.
     """
+    if old is NOTHING and (saved := as_it_was_saved(topology)):
+        old, kept = saved
     kept = match_cables(old.topology, topology) if kept is None else kept
     if old.nodes and (found := list(objections(old, topology, kept))):
         raise InputError("\n".join(found))
     agent_ids = _agent_ids(topology, old)
     in_order = sorted(topology.nodes, key=lambda router: agent_ids[router.name])
-    topology = replace(topology, nodes=tuple(in_order))
+    blocks = old.loopback_blocks or loopbacks.blocks(topology)
+    down_links = {place for place, cable in enumerate(topology.cables) if cable.down}
+    down_links.update(place for place, was in kept.items() if was in old.down_links)
+    down_nodes = {node.name for node in topology.all_nodes if node.down}
+    down_nodes.update(old.topology.all_names[node] for node in old.down_nodes)
+    topology = marked(replace(topology, nodes=tuple(in_order)))
 
-    numbering = _Numbering(topology, old, kept)
+    numbering = _Numbering(topology, old, kept, blocks)
     for link in topology.links:
         numbering.add_link(link)
     for lan in topology.lans:
@@ -131,7 +158,8 @@ def make_plan(topology: Topology, old: Plan = NOTHING, kept: dict[int, int] | No
     for name, interfaces, both in zip(topology.all_names, numbering.interfaces, names, strict=True):
         had = before[name].addresses if name in before else ()
         if name in agent_ids:
-            addresses = had or tuple(OwnAddress(each, "lo") for each in loopbacks(agent_ids[name]))
+            own = loopback_addresses(blocks, agent_ids[name])
+            addresses = had or tuple(OwnAddress(each, "lo") for each in own)
         else:
             has = [OwnAddress(ip, each.name) for each in interfaces for ip in each.ips]
             # Its addresses keep their order, even if one is now on another interface.
@@ -140,13 +168,12 @@ def make_plan(topology: Topology, old: Plan = NOTHING, kept: dict[int, int] | No
         machine = before[name].machine if name in before else 0
         nodes.append(PlannedNode(tuple(interfaces), addresses, names=both, machine=machine))
 
-    down_nodes = filter(topology.has_node, (old.topology.all_names[x] for x in old.down_nodes))
     plan = Plan(
         topology,
         tuple(nodes),
-        first_loopbacks=loopbacks(0),
-        down_links=frozenset(place for place, was in kept.items() if was in old.down_links),
-        down_nodes=frozenset(map(topology.id_of, down_nodes)),
+        loopback_blocks=blocks,
+        down_links=frozenset(down_links),
+        down_nodes=frozenset(map(topology.id_of, filter(topology.has_node, down_nodes))),
         agent_ids=tuple(sorted(agent_ids.values())),
         protocol_n=max(old.protocol_n, max(agent_ids.values(), default=0) + 1),
         cable_numbers=tuple(numbering.cable_numbers),
@@ -179,7 +206,9 @@ class _Numbering:
     `kept` maps the place of each cable that stays to its place in the old plan.
     """
 
-    def __init__(self, topology: Topology, old: Plan, kept: dict[int, int]) -> None:
+    def __init__(
+        self, topology: Topology, old: Plan, kept: dict[int, int], loopbacks: Sequence[Prefix]
+    ) -> None:
         self._topology, self._n, self._old, self._kept = topology, len(topology.nodes), old, kept
         self.interfaces: list[list[Interface]] = [[] for _ in topology.all_names]
         self.cable_numbers: list[int] = []
@@ -196,7 +225,7 @@ class _Numbering:
             widest = {4: _WIDEST_AUTOMATIC_SUBNET, 6: 64}
             self._announced += (x for x in announced if x.prefixlen >= widest[x.version])
         in_use = (x for segment in old.segments for x in segment[0][1].networks)
-        self._pool = SubnetPool([*self._chosen, *self._announced], in_use)
+        self._pool = SubnetPool([*self._chosen, *self._announced, *loopbacks], in_use)
 
     def add_link(self, link: Link) -> None:
         if plugs := self._plugs_before(len(self.cable_numbers)):
@@ -296,7 +325,7 @@ class _Numbering:
     def _plug(
         self, node: int, side: int, addresses: Sequence[str], routed: tuple[Prefix, ...]
     ) -> None:
-        mac, link_local = _hardware_addresses(2 * self.cables_made + side)
+        mac, link_local = hardware_addresses(2 * self.cables_made + side)
         name, cable = self._free_name(node), len(self.cable_numbers)
         self.interfaces[node].append(Interface(name, cable, mac, (*addresses,), link_local, routed))
 
@@ -346,9 +375,3 @@ def _first_usable(subnet: Prefix) -> int:
 
 def _with_length(number: int, subnet: Prefix) -> str:
     return f"{type(subnet.network_address)(number)}/{subnet.prefixlen}"
-
-
-def _hardware_addresses(number: int) -> tuple[str, str]:
-    """Returns a MAC address, and the link-local IPv6 address that the kernel derives from it."""
-    high, low = divmod(number, 1 << 16)
-    return f"02:52:54:{number.to_bytes(3).hex(':')}", f"fe80::52:54ff:fe{high:02x}:{low:x}"

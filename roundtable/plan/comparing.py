@@ -221,7 +221,24 @@ def differences(diff: Diff) -> list[Difference]:
             kind = _KINDS.get(pair.record, "link").lower()
             details = tuple(f"{key} {text}" for key, text in settings.items())
             found.append(Difference(action, kind, pair.names, details))
-    return [*found, *_moved_hosts(diff), *_reordered_gateways(diff.old, diff.new)]
+    return [
+        *found,
+        *_taken_down(diff),
+        *_moved_hosts(diff),
+        *_reordered_gateways(diff.old, diff.new),
+    ]
+
+
+def _taken_down(diff: Diff) -> Iterator[Difference]:
+    old, new = diff.old, diff.new
+    were_down = {old.topology.all_names[node] for node in old.down_nodes}
+    for node in sorted(new.down_nodes):
+        if (name := new.topology.all_names[node]) not in were_down:
+            yield Difference("change", "router" if node < new.n else "host", (name,), ("down",))
+    for place in sorted(new.down_links):
+        if diff.cables_kept.get(place) not in old.down_links:
+            cable = new.topology.cables[place]
+            yield Difference("change", "link", (cable.source, cable.target), ("down",))
 
 
 def _moved_hosts(diff: Diff) -> Iterator[Difference]:
@@ -281,6 +298,9 @@ def objections(plan: Plan, new: Topology, kept: Mapping[int, int]) -> Iterator[s
 def _objections_to_moving(plan: Plan, new: Topology, kept: Mapping[int, int]) -> Iterator[str]:
     """A file may name the machine or the address that the plan has chosen, but no other."""
     old = plan.topology
+    if not {*new.loopbacks} <= {*plan.loopback_blocks}:
+        blocks = " and ".join(map(str, plan.loopback_blocks))
+        yield f"the loopbacks of a running lab cannot change from {blocks}; start a new one"
     for node in new.all_nodes if plan.machines else ():
         if node.machine is not None and old.has_node(node.name):
             now = plan.machines[plan.nodes[old.id_of(node.name)].machine].name

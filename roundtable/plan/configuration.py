@@ -42,6 +42,7 @@ def agent_config(plan: Plan, node: int, settings: Settings) -> AgentConfig:
         networks=tuple(networks),
         exits=tuple(exits),
         hosts=tuple(hosts),
+        manual=node in plan.topology.manual,
     )
 
 

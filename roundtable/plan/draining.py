@@ -18,12 +18,13 @@ def while_draining(diff: Diff) -> Plan | None:
     old = diff.old
     if not diff.is_planned:
         return None
-    if going_down := {interface.cable for _, interface in diff.interfaces_down}:
-        return replace(old, drained=frozenset(going_down))
+    going_down = frozenset(interface.cable for _, interface in diff.interfaces_down)
+    if going_down and old.topology is diff.new.topology:
+        return replace(old, drained=going_down)
     leaving_hosts = (old.cables_of(node) for node in diff.nodes_removed if node in old.hosts)
-    if not set(diff.cables_removed).difference(old.down, *leaving_hosts):
+    if not going_down and not set(diff.cables_removed).difference(old.down, *leaving_hosts):
         return None
-    both = _union(diff)
+    both = _union(diff, going_down)
     try:
         refuse_clashes(both)
     except InputError:  # Something new has the address of something old, which must go first.
@@ -31,7 +32,7 @@ def while_draining(diff: Diff) -> Plan | None:
     return both
 
 
-def _union(diff: Diff) -> Plan:
+def _union(diff: Diff, going_down: frozenset[int]) -> Plan:
     old, new = diff.old, diff.new
     gone = [old.topology.all_nodes[node] for node in diff.nodes_removed]
     gone_names = {node.name for node in gone}
@@ -65,6 +66,9 @@ def _union(diff: Diff) -> Plan:
         interfaces = (each._replace(cable=place) for place, each in sorted(by_place.items()))
         return versions[-1][1]._replace(interfaces=tuple(interfaces))
 
+    down_nodes = {node for node in new.down_nodes if going_down.isdisjoint(new.cables_of(node))}
+    stay_down = new.down.difference(going_down, *map(new.cables_of, down_nodes))
+    down_links = places(new, stay_down | new.down_links - going_down)
     return replace(
         new,
         topology=topology,
@@ -72,9 +76,9 @@ def _union(diff: Diff) -> Plan:
         agent_ids=tuple(sorted(agent_of.values())),
         cable_numbers=numbers,
         lan_numbers=lan_numbers,
-        down_links=places(new, new.down_links) | places(old, [*old.down & {*diff.cables_removed}]),
-        down_nodes=frozenset(topology.id_of(new.topology.all_names[x]) for x in new.down_nodes),
-        drained=places(old, diff.cables_removed),
+        down_links=down_links | places(old, [*old.down & {*diff.cables_removed}]),
+        down_nodes=frozenset(topology.id_of(new.topology.all_names[x]) for x in down_nodes),
+        drained=places(old, diff.cables_removed) | places(new, going_down),
     )
 
 

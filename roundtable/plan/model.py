@@ -159,8 +159,8 @@ class Plan:
     topology: Topology
     nodes: tuple[PlannedNode, ...]
     """The routers and then the hosts, by id."""
-    first_loopbacks: tuple[str, str] | None = None
-    """The IPv4 and IPv6 loopback addresses of agent id 0, if agent id i has those plus i.
+    loopback_blocks: tuple[Prefix, ...] = ()
+    """The IPv4 block and the IPv6 one, if agent id i has address i + 1 of each on its loopback.
 
     Agents then route to every router's loopback addresses without announcing them.
     """
@@ -199,6 +199,11 @@ class Plan:
     def n(self) -> int:
         """The number of routers."""
         return len(self.topology.nodes)
+
+    @cached_property
+    def first_loopbacks(self) -> tuple[str, ...]:
+        """The loopback addresses of agent id 0, if they come from blocks."""
+        return tuple(str(block[1]) for block in self.loopback_blocks)
 
     @property
     def hosts(self) -> range:

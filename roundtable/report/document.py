@@ -15,6 +15,8 @@ def document(result: Record, with_tables: bool) -> dict[str, Any]:
         "problems": result.problems,
         "warnings": [*result.topology.warnings, *result.warnings],
         "silent_links": list(map(list, result.silent_links)),
+        "waiting": result.waiting,
+        "family": result.family,
         "engine": result.engine,
         "topology": result.topology.name,
         "cost_source": result.topology.cost_source,

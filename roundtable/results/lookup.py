@@ -4,20 +4,19 @@ Routers have routes to routers and to prefixes. Traffic for a host follows the r
 subnet, and the router on that subnet delivers it. A host's own traffic goes to its gateway.
 """
 
-from contextlib import suppress
+from collections.abc import Callable
 from decimal import Decimal
 from functools import cache
-from ipaddress import IPv4Address, IPv6Address, ip_address, ip_interface
+from ipaddress import ip_address, ip_interface
 from itertools import permutations
-from typing import TypeAlias
 
-from roundtable.common.prefix import Prefix
-from roundtable.results.routes import Paths, Route, walk
+from roundtable.common.errors import InputError
+from roundtable.common.prefix import Address, Prefix, as_address
+from roundtable.plan.addresses import addresses_in_use, answering_addresses
+from roundtable.results.routes import Forwarding, Paths, Route, walk
 from roundtable.results.tables import Hop, HostRoute, Tables
 from router_agent.protocol.labels import scaled, unscaled
 from router_agent.protocol.next_hops import bits
-
-Address: TypeAlias = IPv4Address | IPv6Address
 
 
 def routes(tables: Tables, name: str) -> dict[str, Route]:
@@ -41,7 +40,7 @@ def route(tables: Tables, source: str, destination: str) -> Route | None:
     plan, topology = tables.plan, tables.plan.topology
     node = topology.id_of(source)
     if not topology.has_node(destination):
-        if address := _as_address(destination):
+        if address := as_address(destination):
             return _longest_match(tables, node, address)
         known = routes(tables, source)
         own = (prefix for router in topology.nodes for prefix in router.prefixes)
@@ -57,41 +56,94 @@ def route(tables: Tables, source: str, destination: str) -> Route | None:
     return _towards(tables, node, target, address) if address and node != target else None
 
 
-def paths(tables: Tables, source: str, destination: str, limit: int) -> Paths:
-    """Follows the tables from one node to another, down every equal-cost branch."""
-    plan, id_of = tables.plan, tables.plan.topology.id_of
-    target, start = id_of(destination), id_of(source)
-    address = address_for(tables, start, target) if max(start, target) >= plan.n else None
+def paths(
+    tables: Tables, source: str, destination: str, limit: int, family: int | None = None
+) -> Paths:
+    """Follows the tables from a node to a node or an address, down every equal-cost branch."""
+    return walk(source, *_routes_on_the_way(tables, source, destination, family), limit)
+
+
+def forwarding(tables: Tables, source: str, destination: str, family: int | None) -> Forwarding:
+    end, route_at = _routes_on_the_way(tables, source, destination, family)
+    via: dict[str, tuple[str, ...]] = {}
+    for node in (queue := [source]):
+        if node not in via and node != end and (found := route_at(node)):
+            via[node] = found.via
+            queue += found.via
+    return Forwarding(end, via)
+
+
+def _routes_on_the_way(
+    tables: Tables, source: str, destination: str, family: int | None
+) -> tuple[str, Callable[[str], Route | None]]:
+    """Returns the node that packets should end at, and a function for each node's route there."""
+    plan, topology = tables.plan, tables.plan.topology
+    start, address = topology.id_of(source), as_address(destination)
+    if address and not topology.has_node(destination):
+        if family not in (None, address.version):
+            raise InputError(f"{address} is not an IPv{family} address")
+        if (target := _holder(tables, start, address)) is None:
+            return destination, lambda name: _longest_match(tables, topology.id_of(name), address)
+    else:
+        target = topology.id_of(destination)
+        # What a manual router's packets cost is known only by following them.
+        if max(start, target) < plan.n and not (family or topology.manual):
+            return destination, lambda x: next(tables.routes_to(topology.id_of(x), [target]), None)
+        address = address_for(tables, start, target, family or 4)
 
     @cache
     def route_at(name: str) -> Route | None:
-        if id_of(name) < plan.n and target < plan.n:
-            return next(tables.routes_to(id_of(name), [target]), None)
-        return _towards(tables, id_of(name), target, address) if address else None
+        return _towards(tables, topology.id_of(name), target, address) if address else None
 
-    return walk(source, destination, route_at, limit)
+    return topology.all_names[target], route_at
 
 
-def is_answered(tables: Tables, source: str, destination: str) -> bool:
+def _holder(tables: Tables, source: int, address: Address) -> int | None:
+    """Returns the node that has an address, or else the owner of the prefix that it is in."""
+    plan, text = tables.plan, str(address)
+    for node, planned in enumerate(plan.nodes):
+        on_cables = (ip for interface in planned.interfaces for ip in interface.ips)
+        if text in (*on_cables, *(own.address for own in planned.addresses)):
+            return node
+    subnets = [x for node in plan.nodes for each in node.interfaces for x in each.subnets]
+    offers = [(x, router) for router, node in enumerate(plan.topology.nodes) for x in node.prefixes]
+    if any(address in subnet for subnet in subnets):
+        return None
+    longest = max((prefix.prefixlen for prefix, _ in offers if address in prefix), default=None)
+    owners = [router for x, router in offers if x.prefixlen == longest and address in x]
+    reached = [(len(way), x) for x in owners if (way := _follow(tables, source, x, address))]
+    return source if source in owners else min(reached)[1] if reached else next(iter(owners), None)
+
+
+def is_answered(tables: Tables, source: str, destination: str, family: int | None = None) -> bool:
     """Returns whether a packet arrives, and its answer finds the address that it was sent from."""
-    plan = tables.plan
-    a, b = plan.topology.id_of(source), plan.topology.id_of(destination)
-    if a == b or max(a, b) < plan.n:
-        return all(paths(tables, x, y, 1).paths for x, y in permutations((source, destination)))
-    if not ((address := address_for(tables, a, b)) and _follow(tables, a, b, address)):
+    plan, topology = tables.plan, tables.plan.topology
+    a, address = topology.id_of(source), as_address(destination)
+    if address and not topology.has_node(destination):
+        b = _holder(tables, a, address)
+        in_use = {*answering_addresses(plan).values(), *addresses_in_use(plan)}
+        if b is None or str(address) not in in_use or a == b:
+            return a == b and str(address) in in_use
+    else:
+        b = topology.id_of(destination)
+        if a == b or max(a, b) < plan.n:
+            return all(paths(tables, x, y, 1).paths for x, y in permutations((source, destination)))
+        address = address_for(tables, a, b, family or 4)
+    if not (address and _follow(tables, a, b, address)):
         return False
     first = next_hops(tables, a, b, address)[0]
     # A router sends from its loopback address, except to a subnet that it is on.
-    is_from_interface = a in plan.hosts or first.neighbour == b
-    sender = first.interface.ipv4 if is_from_interface else plan.nodes[a].addresses[0].address
-    return bool(_follow(tables, b, a, ip_address(sender)))
+    is_on_link = any(address in subnet for subnet in first.interface.networks)
+    own = first.interface.ips if a in plan.hosts or is_on_link else tables.addresses[a]
+    senders = (x for x in map(ip_address, own) if x.version == address.version)
+    return any(_follow(tables, b, a, sender) for sender in senders)
 
 
-def address_for(tables: Tables, source: int, target: int) -> Address | None:
-    """Returns the live IPv4 address of the target's that the source reaches most cheaply."""
+def address_for(tables: Tables, source: int, target: int, version: int = 4) -> Address | None:
+    """Returns the live address of the target's that the source reaches most cheaply."""
     plan = tables.plan
     live = {"lo", *(interface.name for interface in plan.live_interfaces(target))}
-    candidates = [own for own in plan.nodes[target].addresses if ":" not in own.address]
+    candidates = [x for x in plan.nodes[target].addresses if (":" in x.address) == (version == 6)]
     candidates = [own for own in candidates if own.interface in live]
     if target in plan.hosts:
         # The target answers by its first default route, so that interface wins a tie.
@@ -112,14 +164,14 @@ def next_hops(tables: Tables, node: int, target: int, address: Address) -> list[
         if (match := tables.of_host(node).longest_match(address)) is None:
             return []
         return _across(tables, node, match.interface, match.gateway or str(address))
-    if target < plan.n:
-        ports = tables.by_id[node].ports(target)
+    if target < plan.n and str(address) in tables.addresses[target]:
+        ports = tables.by_id[node].ports(target, address.version)
     elif (prefix := _longest_prefix(tables, node, address)) is None:
         return []
     elif prefix in tables.by_id[node].computed.owners or prefix in tables.by_id[node].held:
         ports = tables.by_id[node].ports(prefix)
     else:
-        on_subnet = (each for each in plan.live_interfaces(node) if prefix in each.subnets)
+        on_subnet = (each for each in plan.live_interfaces(node) if prefix in each.networks)
         return [hop for each in on_subnet for hop in _across(tables, node, each.name, str(address))]
     ends = (plan.ends[node][port] for port in bits(ports))
     return [Hop(end.interface, end.neighbour, end.far_interface) for end in ends]
@@ -153,12 +205,13 @@ def _follow(tables: Tables, source: int, target: int, address: Address) -> list[
 
 
 def _towards(tables: Tables, node: int, target: int, address: Address) -> Route | None:
-    """Returns the route between two nodes of which at least one is a host.
+    """Returns a node's route to an address of the target's, with what following it costs.
 
-    A host's default route matches everything, so it counts only if the packet then arrives.
+    A host's default route matches everything, so it counts only if the packet then arrives, or if a
+    manual router may be why it does not.
     """
     hops, costs = next_hops(tables, node, target, address), _follow(tables, node, target, address)
-    if not hops or (not costs and node in tables.plan.hosts):
+    if not hops or (not costs and node in tables.plan.hosts and not tables.plan.topology.manual):
         return None
     via, interfaces = tables.name_hops(hops)
     return Route(
@@ -214,9 +267,3 @@ def _of_host(tables: Tables, route: HostRoute) -> Route:
         return Route(str(route.prefix), Decimal(0), 0, (), (route.interface,))
     via = route.gateway if route.router is None else names[route.router]
     return Route(str(route.prefix), None, None, (via,), (route.interface,))
-
-
-def _as_address(text: str) -> Address | None:
-    with suppress(ValueError):
-        return ip_address(text)
-    return None

@@ -42,6 +42,10 @@ class Probes:
     host_pairs: int = 0
     """How many ordered pairs with a host in them were probed. The counts above are of routers."""
     host_pairs_lost: int = 0
+    filtered: int = 0
+    """How many of the lost pairs, of either kind, may have met a node with `firewall: true`."""
+    firewalls: tuple[str, ...] = ()
+    """The names of those nodes."""
 
 
 @dataclass
@@ -70,10 +74,21 @@ class Record:
     """What the lab could not do as the topology asked."""
     mend: MendTotal = field(default_factory=MendTotal)
     """What the fast repair sent before the rounds. No other figure here includes it."""
+    waiting: list[str] = field(default_factory=list)
+    """The manual routers whose routes are not right yet."""
+    is_only_waiting: bool = False
+    """Whether there are problems, and all of them are on those routers' account."""
+    family: int | None = None
+    """4 or 6, if manual routers were judged and probes were sent in that family alone."""
 
     @property
     def verified(self) -> bool:
         return not self.problems
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether all is right that Roundtable is responsible for."""
+        return self.verified or self.is_only_waiting
 
     @property
     def topology(self) -> Topology:

@@ -1,9 +1,9 @@
 """Routes and paths by the user's names."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 MAX_PATHS = 64
 
@@ -46,6 +46,26 @@ class Paths:
     distance: Decimal | None
     truncated: bool
     """Whether there are more paths than were asked for."""
+
+
+class Forwarding(NamedTuple):
+    """The next hops of each node that packets may pass on their way from one node to a target."""
+
+    end: str
+    """The node at which they should arrive. It is the address itself if nobody has that."""
+    via: dict[str, tuple[str, ...]]
+
+    def way_to(self, source: str, nodes: Container[str]) -> tuple[str, ...]:
+        """Returns how packets get from the source to any of these nodes, or () if they do not."""
+        ways: dict[str, tuple[str, ...]] = {source: (source,)}
+        for node in (queue := [source]):
+            if node in nodes:
+                return ways[node]
+            for hop in self.via.get(node, ()):
+                if hop not in ways:
+                    ways[hop] = (*ways[node], hop)
+                    queue.append(hop)
+        return ()
 
 
 def walk(source: str, target: str, route_at: Callable[[str], Route | None], limit: int) -> Paths:

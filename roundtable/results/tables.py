@@ -16,6 +16,15 @@ from router_agent.protocol.routes import Routes
 _MOST_ROUTES_KEPT = 1_000_000
 
 
+class Mistake(NamedTuple):
+    """A wrong route of a manual router."""
+
+    to: int | Prefix
+    version: int
+    found: str
+    """What the kernel does with the packets, such as `goes via "b"`."""
+
+
 @dataclass
 class RoutingTable:
     """One router's routes as its agent computed them, and where its kernel disagrees.
@@ -28,9 +37,15 @@ class RoutingTable:
     """The kernel's next hops, for the destinations where they are not the computed ones."""
     differences: dict[int | Prefix, str] = field(default_factory=dict)
     """What is wrong with the kernel's route to each of those destinations, in words."""
+    held_in_ipv6: dict[int, int] = field(default_factory=dict)
+    """A manual router's IPv6 next hops to routers, where they are not the IPv4 ones."""
+    mistakes: list[Mistake] = field(default_factory=list)
+    """A manual router's differences, one by one."""
 
-    def ports(self, destination: int | Prefix) -> int:
+    def ports(self, destination: int | Prefix, version: int = 4) -> int:
         """Returns the next hops that traffic really takes."""
+        if version == 6 and isinstance(destination, int) and destination in self.held_in_ipv6:
+            return self.held_in_ipv6[destination]
         if destination in self.held:
             return self.held[destination]
         return self.computed.ports_to(destination)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 
 from roundtable.common.errors import NegativeCycleError, VerificationError
-from roundtable.common.text import count, number
+from roundtable.common.text import count, listed, number
 from roundtable.plan.model import Plan
 from roundtable.results.record import Record, StepTotal
 from roundtable.results.tables import Tables
@@ -91,14 +91,16 @@ def take_computation(record: Record, earlier: Record) -> None:
 
 
 def first_problems(problems: Iterable[str]) -> list[str]:
-    listed = list(islice(problems, MAX_PROBLEMS + 1))
-    return [*listed[:MAX_PROBLEMS], "and more"] if len(listed) > MAX_PROBLEMS else listed
+    first = list(islice(problems, MAX_PROBLEMS + 1))
+    return [*first[:MAX_PROBLEMS], "and more"] if len(first) > MAX_PROBLEMS else first
 
 
 def verdict_in_words(record: Record) -> str:
     """Returns one line for a log."""
     if record.verified:
         return f"verified, after {count(record.rounds, 'round')}"
+    if record.is_only_waiting:
+        return f"waiting for the routes of {listed(record.waiting)}"
     return f"NOT verified: {record.problems[0]}"
 
 

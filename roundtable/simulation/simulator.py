@@ -83,6 +83,8 @@ class Simulation:
         found = chain(found, silence.problems(plan, gateways))
         record = totals.assemble("simulator", tables, self._settings, self._snapshots, found)
         record.warnings = silence.warnings(plan)
+        if plan.topology.manual:
+            record.warnings.append("a simulation gives manual routers the right routes")
         record.seconds = {"build": 0.0, "converge": 0.0, "verify": time.monotonic() - started}
         logger.info("epoch %d: %s", self._epoch, totals.verdict_in_words(record))
         return record

@@ -39,7 +39,7 @@ class Driver:
         self, plan: Plan, workers: Workers, settings: Settings, is_adopted: bool, started: float
     ) -> None:
         """`is_adopted` says that a user's own Mininet has built the nodes and the cables."""
-        self.workers, self._judge = workers, Judge(workers, settings)
+        self.workers, self.judge = workers, Judge(workers, settings)
         self.plan_after = partial(plan_after, lab_words=settings.words, is_adopted=is_adopted)
         settling = _ADOPTED_SETTLING_SECONDS if is_adopted else 0.0
         self.state = Reconciler(plan, self.plan_after, settling, started, settings.dead_interval)
@@ -103,7 +103,7 @@ class Driver:
         self.post(outcome)
 
     def _carry_out(self, job: ev.Job) -> ev.Outcome:
-        workers, judge = self.workers, self._judge
+        workers, judge = self.workers, self.judge
         match job:
             case ev.Make(diff, revision):
                 return ev.Made(job, *network.make(workers, diff, revision, job.whole))

@@ -32,6 +32,10 @@ class Verdict(NamedTuple):
     """By router, what the hosts' routes are chosen by."""
     may_pass: bool = False
     """Whether probes and agents disagree on a link's silence. Agents take a while to tell."""
+    unsettled: Sequence[int] = ()
+    """The manual routers that have mistakes."""
+    of_tables: Sequence[str] = ()
+    """Once it has been probed: the problems that it had before, which are not those routers'."""
 
 
 class Status(NamedTuple):
@@ -49,6 +53,8 @@ class Status(NamedTuple):
     """Whether those are being started. Otherwise they wait for a verdict."""
     verdict_age: float | None
     """The seconds since the latest verdict was reached."""
+    change_age: float
+    """The seconds since the network last changed, or else was built."""
 
 
 # Requests. Each is a distinct object, by which its reply finds the thread that waits for it.

@@ -5,6 +5,8 @@ its own kernels against that, and keeps its routers' tables. The supervisor sees
 somebody asks for it, or when it is wrong.
 """
 
+import dataclasses
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, count
@@ -26,9 +28,11 @@ from roundtable.supervisor.prober import Prober
 from roundtable.supervisor.workers import Workers
 from roundtable.verification import silence
 from roundtable.verification.explanation import explain
+from roundtable.verification.tutor import explain_mistakes
 from router_agent.wire.settings import Settings
 
 _MOST_REFUSALS = 10
+_ONLY_IPV6 = "only IPv6 routes are wrong; `verify --family 4` judges IPv4 alone"
 
 
 class Judge:
@@ -38,6 +42,7 @@ class Judge:
         self._workers, self._settings, self._numbers = workers, settings, count()
         self._in_use: WeakValueDictionary[int, Sequence[RoutingTable]] = WeakValueDictionary()
         """The workers keep a verdict's tables, under its number, while anything here holds them."""
+        self._probing = threading.Lock()
 
     def routers(self, plan: Plan, revision: controller.Resume) -> Verdict:
         workers, number = self._workers, next(self._numbers)
@@ -54,6 +59,8 @@ class Judge:
 
         tables = self._in_use[number] = fetched_tables(plan.n, fetch, at_once=1)
         differing = sorted(router for each in audits for router in each.differing)
+        unsettled = [router for router in differing if router in plan.topology.manual]
+        differing = [router for router in differing if router not in plan.topology.manual]
         faults = ((x, *fault) for x in differing for fault in tables[x].differences.items())
         problems = first_problems(chain(record.problems, explain(plan, tables.__getitem__, faults)))
         refusals = [x for each in audits for x in each.refusals][: _MOST_REFUSALS * bool(problems)]
@@ -62,7 +69,9 @@ class Judge:
         samples = [audit.samples[router] for router, audit in by_router]
         reaches = [audit.reaches[router] for router, audit in by_router]
         record.problems += silence.problems(plan, Gateways(plan, reaches))
-        return Verdict(record, epoch, end - workers.clock_offset, samples, reaches)
+        return Verdict(
+            record, epoch, end - workers.clock_offset, samples, reaches, False, unsettled
+        )
 
     def _judge_and_audit(
         self, plan: Plan, revision: controller.Resume, number: int
@@ -91,14 +100,39 @@ class Judge:
         self, verdict: Verdict, finds_additions: bool, is_needed: Callable[[], bool]
     ) -> Verdict:
         """Once it is not needed, it stops, and the verdict means nothing."""
-        record, plan = verdict.record, verdict.record.routes.plan
-        prober = Prober(record.routes, self._workers, is_needed)
-        if recovered := prober.answering_after_all():
-            record.problems[:0], verdict = recovered, verdict._replace(may_pass=True)
-        elif record.verified:
-            gateways, seed = Gateways(plan, verdict.reaches), self._settings.seed
-            record.probes, record.problems, may_pass = prober.probe(verdict.samples, gateways, seed)
-            verdict = verdict._replace(may_pass=may_pass)
+        record = verdict.record
         if finds_additions:
-            record.problems += self._workers.ask(0, work.FindAdditions(plan))
-        return verdict
+            record.problems += self._workers.ask(0, work.FindAdditions(record.routes.plan))
+        return self.completed(verdict._replace(of_tables=record.problems), None, is_needed)
+
+    def completed(
+        self, verdict: Verdict, family: int | None, is_needed: Callable[[], bool] = lambda: True
+    ) -> Verdict:
+        """Adds the probes and the manual routers to a verdict, in both families or in one."""
+        tables, own = verdict.record.routes, list(verdict.of_tables)
+        plan, probes, may_pass = tables.plan, None, False
+        mistakes = [(x, y) for x in verdict.unsettled for y in tables.by_id[x].mistakes]
+        mistakes = [(x, y) for x, y in mistakes if family in (None, y.version)]
+        mistakes.sort(key=lambda each: each[1].version)
+        theirs, waiting = explain_mistakes(tables, mistakes), {router for router, _ in mistakes}
+        if not family and mistakes and mistakes[0][1].version == 6:
+            theirs = chain([_ONLY_IPV6], theirs)
+        with self._probing:
+            prober = Prober(tables, self._workers, is_needed)
+            if links := prober.answering_after_all() or (not own and prober.dead_adjacencies()):
+                own, may_pass = [*links, *own], True
+            elif not own and not mistakes:
+                gateways = Gateways(plan, verdict.reaches)
+                probes, lost, waiting = prober.probe(
+                    verdict.samples, gateways, self._settings.seed, family
+                )
+                own, theirs = ([], iter(lost)) if waiting else (lost, theirs)
+        record = dataclasses.replace(
+            verdict.record,
+            problems=own + first_problems(theirs),
+            probes=probes,
+            waiting=[plan.topology.names[router] for router in sorted(waiting)],
+            is_only_waiting=bool(waiting) and not own,
+            family=family,
+        )
+        return verdict._replace(record=record, may_pass=may_pass)

@@ -4,8 +4,8 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from ipaddress import ip_address
-from itertools import islice
 from typing import NamedTuple
 
 from roundtable.common.errors import LabError
@@ -35,16 +35,16 @@ _GIVE_UP_WHILE_QUEUED = 30
 _MOST_LOOKED_INTO = 50
 _BY_CHANCE = 1e-6
 """Planned loss excuses a probe only if it could lose all tries with at least this chance."""
-_TRIES_OF_SILENT = 3
+_FEW_TRIES = 3
 
 
 class Findings(NamedTuple):
     """What probing has found."""
 
-    probes: Probes | None
+    probes: Probes
     problems: list[str]
-    may_pass: bool
-    """Whether they are only of links on which the agents may soon change their minds."""
+    blamed: set[int]
+    """If each of the problems may be a manual router's doing, those routers."""
 
 
 class Prober:
@@ -56,17 +56,12 @@ class Prober:
     def __init__(self, tables: Tables, workers: Workers, is_needed: Callable[[], bool]) -> None:
         self._tables, self._plan = tables, tables.plan
         self._workers, self._is_needed = workers, is_needed
+        self._passed = cache(self._nodes_passed)
 
-    def probe(self, samples: Sequence[RouterSample], gateways: Gateways, seed: int) -> Findings:
-        """Probes every adjacency, and then pairs of nodes."""
-        # A probe takes only one of the equal-cost paths, so each adjacency gets a probe of its own.
-        if problems := self._dead_adjacencies():
-            return Findings(None, problems, may_pass=True)
-        return Findings(*self._probe_pairs(samples, gateways, seed), may_pass=False)
-
-    def _probe_pairs(
-        self, samples: Sequence[RouterSample], gateways: Gateways, seed: int
-    ) -> tuple[Probes, list[str]]:
+    def probe(
+        self, samples: Sequence[RouterSample], gateways: Gateways, seed: int, family: int | None
+    ) -> Findings:
+        """Probes pairs of nodes, in both families or in one."""
         tables, plan = self._tables, self._plan
         addresses = [plan.first_live_addresses(router) for router in range(plan.n)]
         leads = gateways.connects
@@ -85,13 +80,22 @@ class Prober:
             return late.source, *(hop.neighbour for hop in _hops(tables, late))
 
         delay = 2 * _most_delay(plan, longest + 1)
-        lost, tries = self._send([*between_routers, *with_hosts], delay, on_the_way)
-        unexplained = (x for x in lost if not _is_excused(plan, _hops(tables, x), tries))
+        probes = [x for x in (*between_routers, *with_hosts) if family in (None, _version(x))]
+        lost, tries = self._send(probes, delay, on_the_way, self._is_filtered)
+        filtered = list(filter(self._is_filtered, lost))
+        unexplained = [
+            each
+            for each in lost
+            if not self._is_filtered(each) and not _is_excused(plan, _hops(tables, each), tries)
+        ]
         problems = [
             f"{plan.name(each.source)} to {plan.name(each.target)}: a probe to {each.address} "
             + ("arrived, but its answer never did" if lost[each] else "never arrived")
-            for each in islice(unexplained, _MOST_PROBLEMS)
+            for each in unexplained[:_MOST_PROBLEMS]
         ]
+        manual = plan.topology.manual
+        suspects = [manual & self._passed(each) for each in unexplained] if manual else []
+        firewalls = plan.topology.firewalls & set[int]().union(*map(self._passed, filtered))
         lost_pairs = {(each.source, each.target) for each in lost}
         lost_with_hosts = sum(max(pair) >= plan.n for pair in lost_pairs)
         count = Probes(
@@ -99,13 +103,34 @@ class Prober:
             probed=sum(len(sample.targets) for sample in samples),
             lost=len(lost_pairs) - lost_with_hosts,
             longest_hops=longest,
-            host_pairs=len({(each.source, each.target) for each in with_hosts}),
+            host_pairs=len(
+                {
+                    (each.source, each.target)
+                    for each in with_hosts
+                    if family in (None, _version(each))
+                }
+            ),
             host_pairs_lost=lost_with_hosts,
+            filtered=len({(each.source, each.target) for each in filtered}),
+            firewalls=tuple(plan.topology.all_names[node] for node in sorted(firewalls)),
         )
-        return count, problems
+        blamed = set[int]().union(*suspects) if all(suspects) else set()
+        return Findings(count, _with_hint(plan, problems), blamed)
 
-    def _dead_adjacencies(self) -> list[str]:
+    def _nodes_passed(self, probe: Probe) -> frozenset[int]:
+        """Returns the nodes that a probe or its answer may pass, with its two ends."""
+        hops = _hops(self._tables, probe)
+        return frozenset([probe.source, probe.target, *(hop.neighbour for hop in hops)])
+
+    def _is_filtered(self, probe: Probe) -> bool:
+        """Whether a node that filters on purpose may be what drops it."""
+        firewalls = self._plan.topology.firewalls
+        return bool(firewalls and firewalls & self._passed(probe))
+
+    def dead_adjacencies(self) -> list[str]:
         """Probes from each router to each of its live peers, and names what passes nothing.
+
+        A probe between two nodes takes only one of the equal-cost paths, and so might miss that.
 
         Priority can take a probe past a qdisc that drops all else, such as a `TCLink` with a rate
         and 100% loss. So where a queue is empty, a probe to a router goes as ordinary traffic.
@@ -114,7 +139,9 @@ class Prober:
         hops: dict[Probe, Hop] = {}
         for router in range(plan.n):
             for near, peer, far in plan.peers(router):
-                if plan.dead.isdisjoint(both := (near.cable, far.cable)) and both not in plan.apart:
+                cables = near.cable, far.cable
+                is_open = plan.topology.firewalls.isdisjoint((router, peer))
+                if is_open and plan.dead.isdisjoint(cables) and cables not in plan.apart:
                     is_host = peer in plan.hosts  # It sends no probe of its own, so it answers.
                     port = 0 if near.name in queues[router].idle and not is_host else PROBE_PORT
                     hops[Probe(router, peer, far.ipv4, port, True, is_host)] = Hop(near, peer, far)
@@ -126,7 +153,7 @@ class Prober:
             if each.port or hops[each].interface.name in queues[each.source].idle:
                 where = _between(plan, each.source, hops[each])
                 problems[where] = f"{where} has carrier but passes nothing"
-        return list(problems.values())
+        return _with_hint(plan, list(problems.values()))
 
     def answering_after_all(self) -> list[str]:
         """Names the adjacencies that agents take for silent, although probes cross them."""
@@ -138,7 +165,7 @@ class Prober:
             if not plan.hears(router, far.cable) and plan.down.isdisjoint((near.cable, far.cable))
         }
         delay = 2 * _most_delay(plan, hops=1)
-        lost, _ = self._send(list(hops), delay, lambda _: (), _TRIES_OF_SILENT)
+        lost, _ = self._send(list(hops), delay, lambda _: (), lambda _: True)
         places = dict.fromkeys(_between(plan, x.source, hops[x]) for x in hops if x not in lost)
         return [f"{where} passes probes, but not the ARP that tests it" for where in places]
 
@@ -147,12 +174,12 @@ class Prober:
         probes: list[Probe],
         delay: float,
         may_queue_at: Callable[[Probe], Iterable[int]],
-        most_tries: float = math.inf,
+        may_be_lost: Callable[[Probe], bool] = lambda _: False,
     ) -> tuple[dict[Probe, bool], int]:
         """Sends each probe until it gets through. Returns those that never do, and their tries.
 
         Each comes with whether only its answer was lost. `delay` is the most that the links add on
-        the way there and back.
+        the way there and back. Those that `may_be_lost` are not waited for after a few tries.
         """
 
         def is_hopeless(silence: float) -> bool:
@@ -169,9 +196,9 @@ class Prober:
         try:
             ports = gather(workers, ExpectProbes(names, probes, secrets.randbits(63)))
             last_arrival = last_sent = time.monotonic()
-            while (
-                ports and tries < most_tries and not is_hopeless(last_sent - last_arrival - delay)
-            ):
+            while ports and not is_hopeless(last_sent - last_arrival - delay):
+                if tries >= _FEW_TRIES and all(may_be_lost(probes[number]) for number in ports):
+                    break
                 if not self._is_needed():
                     return {}, tries
                 last_sent, tries = time.monotonic(), tries + 1
@@ -190,6 +217,16 @@ class Prober:
         if len(found) < len(names):
             raise LabError("a node was removed while it was being probed")
         return {topology.id_of(name): queues for name, queues in found.items()}
+
+
+def _with_hint(plan: Plan, problems: list[str]) -> list[str]:
+    """A user's own Mininet has no topology in which to give that key."""
+    hint = "if a node filters on purpose, give it `firewall: true`"
+    return [*problems, hint] if problems and plan.loopback_blocks else problems
+
+
+def _version(probe: Probe) -> int:
+    return 6 if ":" in probe.address else 4
 
 
 def _between(plan: Plan, node: int, hop: Hop) -> str:

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from roundtable.common.errors import LabError, RoundtableError
 from roundtable.common.on_demand import OnDemand
+from roundtable.common.prefix import as_address
 from roundtable.common.text import quoted
 from roundtable.machine.end_hosts import crowded_lans
 from roundtable.messages import worker as work
@@ -64,6 +65,7 @@ def state(lab: Driver) -> LabState:
         down_interfaces=[interface_if_parallel(plan, link) for link in sorted(plan.down_links)],
         silent_links=plan.ends_of(plan.silent),
         verdict_age=status.verdict_age,
+        waiting=_latest(lab).record.waiting,
     )
 
 
@@ -149,17 +151,20 @@ def tables(lab: Driver) -> Tables:
     return Tables(plan, OnDemand(plan.n, of_router), OnDemand(len(plan.hosts), of_host))
 
 
-def addresses_to_ping(lab: Driver, source: str, target: str) -> list[str]:
-    """Returns one of the target's addresses in each family that both nodes have."""
+def addresses_to_ping(lab: Driver, source: str, target: str, family: int | None) -> list[str]:
+    """Returns one of the target's addresses in each family that both nodes have, or in this one."""
     found = tables(lab)
     plan = found.plan
-    a, b = plan.topology.id_of(source), plan.topology.id_of(target)
-    addresses = plan.first_live_addresses(b)
-    if b in plan.hosts and (chosen := lookup.address_for(found, a, b)):
+    a = plan.topology.id_of(source)
+    if as_address(target) and not plan.topology.has_node(target):
+        return [target]
+    addresses = plan.first_live_addresses(b := plan.topology.id_of(target))
+    if b in plan.hosts and (chosen := lookup.address_for(found, a, b, family or 4)):
         on_interface = next(x.ips for x in plan.nodes[b].interfaces if str(chosen) in x.ips)
         addresses = list({":" in address: address for address in reversed(on_interface)}.values())
     families = {":" in own.address for own in plan.nodes[a].addresses}
-    return [address for address in addresses if a == b or (":" in address) in families]
+    shared = (address for address in addresses if a == b or (":" in address) in families)
+    return [address for address in shared if family in (None, 6 if ":" in address else 4)]
 
 
 def current_record(lab: Driver) -> Record:
@@ -176,7 +181,7 @@ def current_record(lab: Driver) -> Record:
     except LabError as error:
         if found.plan.machines:  # Its tables as they are now would all have to be brought here.
             raise
-        return replace(record, routes=found, problems=[str(error)])
+        return replace(record, routes=found, problems=[str(error)], is_only_waiting=False)
     return fresh.record
 
 

@@ -99,7 +99,7 @@ class Reconciler:
         self.plan = plan
         self.events = plan.topology.events
         """The events of the topology that the lab started with, or that was last applied."""
-        self._revision = Resume(0, plan.n, tuple(range(plan.n)), None)
+        self._revision = Resume(0, plan.protocol_n, plan.agent_ids, None)
         self._half_left: list[Plan] = []
         """The plans that changes have left only in part, because a commit failed."""
         self._draining: _Draining | None = None
@@ -149,11 +149,13 @@ class Reconciler:
         elif self._is_stale or self.verdict is None:
             state = "converging"
         else:
-            problems = self.verdict.record.problems
-            state = "failed" if problems else "verified"
+            record = self.verdict.record
+            problems = record.problems
+            state = "waiting" if record.is_only_waiting else "failed" if problems else "verified"
         programs = self._owed_programs, self._are_programs_due
         age = None if self._judged_at is None else self._now - self._judged_at
-        return ev.Status(state, problems, self.plan, self._verdicts, *programs, age)
+        ages = age, self._now - self._cables_changed_at
+        return ev.Status(state, problems, self.plan, self._verdicts, *programs, *ages)
 
     def is_needed(self, job: Job) -> bool:
         """Whether a job of a verdict still serves one. Any thread may ask."""
@@ -486,7 +488,8 @@ class Reconciler:
     @property
     def _are_programs_due(self) -> bool:
         """They wait for a verdict. A lab whose first one is bad is about to be ended."""
-        is_judged = self._unjudged_since is None and (self._is_verified or self._revision.revision)
+        is_usable = self.verdict and self.verdict.record.is_usable
+        is_judged = self._unjudged_since is None and (is_usable or self._revision.revision)
         return bool(self._for_programs or (self._owed_programs and is_judged))
 
     def _revise(self, first: Iterable[int] | None, afresh: bool = False) -> None:

@@ -30,6 +30,7 @@ from roundtable.simulation.refusals import rehearsed
 from roundtable.supervisor import events as ev
 from roundtable.supervisor import queries
 from roundtable.supervisor.driver import Driver
+from roundtable.supervisor.outage import measure_outage
 from roundtable.supervisor.workers import OwnWorker, Workers, gather
 from router_agent.system import linux
 from router_agent.wire.settings import Settings
@@ -106,10 +107,19 @@ class Supervisor:
                 return request.answer(lookup.routes(queries.tables(self.lab), node))
             case small.GetRoute(node, destination):
                 return request.answer(lookup.route(queries.tables(self.lab), node, destination))
-            case small.GetPaths(source, target, limit):
-                return request.answer(lookup.paths(queries.tables(self.lab), source, target, limit))
-            case small.GetAddresses(source, target):
-                return request.answer(queries.addresses_to_ping(self.lab, source, target))
+            case small.GetPaths(a, b, limit, family):
+                return request.answer(lookup.paths(queries.tables(self.lab), a, b, limit, family))
+            case small.GetForwarding(a, b, family):
+                return request.answer(lookup.forwarding(queries.tables(self.lab), a, b, family))
+            case small.GetAddresses(a, b, family):
+                return request.answer(queries.addresses_to_ping(self.lab, a, b, family))
+            case small.Connect(node):
+                machine = self.plan.nodes[self.plan.topology.id_of(node)].machine
+                return request.answer(self.lab.workers.ask(machine, request))
+            case small.GetChangeAge():
+                return request.answer(self.lab.ask(ev.StatusRequest()).change_age)
+            case large.MeasureOutage(check):
+                return request.answer(measure_outage(self.lab, check))
             case large.GetTables():
                 return request.answer(gather(self.lab.workers, request))
             case small.GetNamespaces(node):
@@ -156,6 +166,8 @@ class Supervisor:
             case large.MakeChange(change) | large.Apply(change):
                 asked = ev.ChangeRequest(change)
         verdict: ev.Verdict = self.lab.ask(asked)
+        if isinstance(request, large.Verify) and request.family:
+            return self.lab.judge.completed(verdict, request.family).record
         return verdict.record
 
     def _build(self, request: large.Build) -> Record:
@@ -201,9 +213,14 @@ class Supervisor:
         workers.ask_all(work.ConnectSwitch())
         self._driver = Driver(plan, workers, settings, is_adopted, started)
         first: ev.Verdict = self._driver.ask(ev.VerifyRequest(awaits_programs=True))
+        record, topology = first.record, plan.topology
+        has_programs = any(node.start for node in topology.all_nodes)
+        if record.is_usable and has_programs and (topology.manual or topology.firewalls):
+            # The programs may have made routes, or have set a firewall up.
+            record = replace(self._driver.ask(ev.VerifyRequest()).record, seconds=record.seconds)
         for warning in queries.warnings(self._driver):
             logger.info("%s", warning)
-        return first.record
+        return record
 
     def _for_user(self, record: Record, wants_tables: bool) -> Record:
         """Adds the warnings as they are now. Tables go along only if they are on this machine."""

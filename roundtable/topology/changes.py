@@ -151,10 +151,23 @@ def _state(change: SetLink | SetNode) -> str:
     return "up" if change.up else "down, drained first" if change.drain else "down"
 
 
+# The target of a check is a node's name, or else an address. A `family` is 4 or 6.
+
+
 class ExpectPath(Entry, frozen=True):
     """A check that the installed routes contain a path: `{path: [a, b, c]}`."""
 
     nodes: tuple[str, ...]
+    family: int | None = None
+
+
+class ExpectAvoid(Entry, frozen=True):
+    """A check that there are paths, and that none crosses a node: `{from: a, to: c, avoid: b}`."""
+
+    source: str
+    target: str
+    avoided: tuple[str, ...]
+    family: int | None = None
 
 
 class ExpectDistance(Entry, frozen=True):
@@ -163,13 +176,15 @@ class ExpectDistance(Entry, frozen=True):
     source: str
     target: str
     distance: Decimal
+    family: int | None = None
 
 
 class ExpectPing(Entry, frozen=True):
-    """A check that a ping is answered in both address families: `{ping: [a, c]}`."""
+    """A check that a ping is answered, by default in both address families: `{ping: [a, c]}`."""
 
     source: str
     target: str
+    family: int | None = None
 
 
 class ExpectUnreachable(Entry, frozen=True):
@@ -177,6 +192,42 @@ class ExpectUnreachable(Entry, frozen=True):
 
     source: str
     target: str
+    family: int | None = None
+
+
+class ExpectConnect(Entry, frozen=True):
+    """A check that a TCP connection is accepted: `{connect: [a, c], port: 80}`."""
+
+    source: str
+    target: str
+    port: int
+    family: int | None = None
+
+
+class ExpectBlocked(Entry, frozen=True):
+    """A check that a TCP port, or else a ping, is routed but not answered: `{blocked: [a, c]}`."""
+
+    source: str
+    target: str
+    port: int | None = None
+    family: int | None = None
+
+
+class ExpectVerified(Entry, frozen=True):
+    """A check that the whole lab is verified within a time: `{verify: 30s}`."""
+
+    within: float
+    family: int | None = None
+
+
+class ExpectOutage(Entry, frozen=True):
+    """A change, and a check of how long it interrupts a flow: `flow: [a, c], max_outage: 1s`."""
+
+    change: Change
+    source: str
+    target: str
+    max_outage: float | None = None
+    family: int | None = None
 
 
 class ExpectCommand(Entry, frozen=True):
@@ -193,20 +244,45 @@ class ExpectCommand(Entry, frozen=True):
     """Text that standard output or standard error must contain."""
 
 
-Check = ExpectPath | ExpectDistance | ExpectPing | ExpectUnreachable | ExpectCommand | Change
+ExpectOfRoutes = ExpectPath | ExpectAvoid | ExpectDistance | ExpectUnreachable
+ExpectOfPackets = ExpectPing | ExpectConnect | ExpectBlocked
+Check = ExpectOfRoutes | ExpectOfPackets | ExpectVerified | ExpectOutage | ExpectCommand | Change
+
+
+def change_in(check: Check) -> Change | None:
+    """Returns the change that an entry of `checks` makes, if it makes one."""
+    if isinstance(check, ExpectOutage):
+        return check.change
+    return check if isinstance(check, Change) else None
 
 
 def describe(check: Check) -> str:
     """Returns a check or a change in a few words."""
+    family = getattr(check, "family", None)
+    return _describe(check) + (f", in IPv{family}" if family else "")
+
+
+def _describe(check: Check) -> str:
     match check:
         case ExpectPath(nodes):
             return f"path {' → '.join(nodes)}"
+        case ExpectAvoid(a, b, avoided):
+            return f"paths from {a} to {b} avoid {', '.join(avoided)}"
         case ExpectDistance(a, b, distance):
             return f"distance from {a} to {b} is {number(distance)}"
         case ExpectPing(a, b):
             return f"ping from {a} to {b}"
         case ExpectUnreachable(a, b):
             return f"{a} cannot reach {b}"
+        case ExpectConnect(a, b, port):
+            return f"connect from {a} to {b}, port {port}"
+        case ExpectBlocked(a, b, port):
+            return f"{f'port {port}' if port else 'ping'} from {a} to {b} is blocked"
+        case ExpectVerified(within):
+            return f"verified within {within:g} s" if within else "verified"
+        case ExpectOutage(change, a, b, most):
+            limit = "" if most is None else f" out for at most {most:g} s"
+            return f"{describe_change(change)}, with a flow from {a} to {b}{limit}"
         case ExpectCommand(node, command):
             return f"on {node}, run {shlex.join(command)}"
         case _:

@@ -156,6 +156,19 @@ _PROGRAMS = (
         Apply.IGNORES,  # `plan.comparing` compares it with the machine that the node is on.
     ),
 )
+_ROUTING = Field("routing", forms.ROUTING, "With manual, the routes are the user's to make.")
+# A plan takes the next three out of its topology, since it keeps state and numbering itself.
+_DOWN = Field("down", replace(forms.FLAG, noun="down"), "It starts down.", Apply.IGNORES)
+_SAVED = Field("saved", forms.SAVED_INTERFACES, "Written by `roundtable save`.", Apply.IGNORES)
+_ID = Field(
+    "id", forms.whole_number("id", 0, 65_000), "It decides the loopback addresses.", Apply.IGNORES
+)
+_OF_ANY_NODE = (
+    *_PROGRAMS,
+    Field("firewall", replace(forms.FLAG, noun="firewall"), "It filters on purpose.", Apply.LISTS),
+    Field("files", forms.FILES, "Paths that it alone sees, with their text. A folder's ends in /."),
+    _DOWN,
+)
 ENDS = (
     Field("from", forms.NAME, apply=Apply.IGNORES, attribute="source"),
     Field("to", forms.NAME, apply=Apply.IGNORES, attribute="target"),
@@ -182,9 +195,11 @@ ROUTER = Record(
     Node,
     *_COORDINATES,
     Field("prefixes", forms.PREFIXES, "Networks to announce, such as 192.0.2.0/24.", Apply.LISTS),
-    *_PROGRAMS,
+    _ROUTING,
+    *_OF_ANY_NODE,
+    _ID,
 )
-HOST = Record(Host, *_COORDINATES, *_PROGRAMS)
+HOST = Record(Host, *_COORDINATES, *_OF_ANY_NODE)
 LAN = Record(Lan, *_SEGMENT, parts={"members": "The routers and hosts on the LAN."})
 MEMBER = Record(
     Member,
@@ -198,6 +213,8 @@ MEMBER = Record(
     ),
     _COST,
     *SHAPING_FIELDS,
+    _DOWN,
+    _SAVED,
 )
 LINK = Record(
     Link,
@@ -208,10 +225,19 @@ LINK = Record(
     Field("one_way", replace(forms.FLAG, noun="one_way"), "It has no way back.", Apply.IGNORES),
     *SHAPING_FIELDS,
     *_SEGMENT,
+    _DOWN,
+    _SAVED,
 )
 TOPOLOGY = Record(
     Topology,
     Field("name", _TITLE, "Default: the file's stem.", Apply.IGNORES),
+    _ROUTING,
+    Field(
+        "loopbacks",
+        forms.SUBNETS,
+        "Where routers' addresses come from, such as 10.255.0.0/16; or one block for each family.",
+        Apply.IGNORES,  # `plan.comparing` compares it with the addresses that the routers have.
+    ),
     parts={
         "nodes": "The routers. When left out, they are every name that is no host or LAN.",
         "hosts": "End hosts: they have no agent, and never forward.",

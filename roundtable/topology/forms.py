@@ -16,6 +16,7 @@ from roundtable.topology import limits, parsing, quantities
 from roundtable.topology.costs import parse_cost, read_cost
 from roundtable.topology.findings import Findings, Part, Place, Places, shown
 from roundtable.topology.model import MAX_COST, Command
+from roundtable.topology.parts import Files
 from roundtable.topology.quantities import parse_coordinate, spell_number
 from roundtable.topology.yaml_values import (
     Value,
@@ -23,6 +24,7 @@ from roundtable.topology.yaml_values import (
     as_text,
     one_or_more,
     write_list,
+    write_map,
     write_text,
 )
 
@@ -161,6 +163,46 @@ class _Programs(Form):
         return write_list(map(self.spell, value))
 
 
+class _Files(Form):
+    """A map from each path to its text."""
+
+    def read(self, value: Value, part: Part, places: Places) -> Files | None:
+        findings = places.findings
+        if not isinstance(value.content, dict):
+            if not value.is_null:
+                findings.mistake(value.line, "files must be a map, such as {/etc/motd: Hello}")
+            return None
+        files: dict[str, str] = {}
+        for path, entry in value.content.items():
+            text = "" if entry.is_null else as_text(entry, "a file's text", findings)
+            findings.attempt(entry.key_line, partial(self._add, files), (path, text or ""))
+        return tuple(files.items())
+
+    def vet(self, given: Any, place: Place, findings: Findings) -> Files:
+        files: dict[str, str] = {}
+        for pair in given.items() if isinstance(given, Mapping) else items_of(given):
+            findings.attempt(place, partial(self._add, files), pair)
+        return tuple(files.items())
+
+    def _add(self, files: dict[str, str], pair: object) -> None:
+        if len(both := items_of(pair)) != 2 or not isinstance(both[1], str | None):
+            raise InputError(f"{shown(pair)} is not a pair of a path and its text")
+        path, text = self.parse(both[0]), both[1] or ""
+        if path.endswith("/") and text:
+            raise InputError(f"{shown(path)} is a folder, so it takes no text")
+        for other in files:
+            outer, inner = sorted((path, other))
+            if inner.startswith(f"{outer}/"):
+                raise InputError(f"{shown(outer)} is a file, so {shown(inner)} cannot be inside it")
+        files[path] = text
+
+    def write(self, value: Any) -> str:
+        return write_map({write_text(path): write_text(text) for path, text in value})
+
+    def show(self, value: Any) -> str:
+        return self.write(sorted(value))
+
+
 def items_of(given: object) -> list[Any]:
     """Returns a collection's items. A single value may stand for a tuple of one, as in a file."""
     if isinstance(given, tuple | list | set | frozenset | range | KeysView | Iterator):
@@ -216,7 +258,7 @@ def _within(bound: int) -> dict[str, Any]:
     return {**NUMBER_SCHEMA, "minimum": -bound, "maximum": bound}
 
 
-def _one_or_list(item: Mapping[str, Any], **bounds: int) -> dict[str, Any]:
+def one_or_list(item: Mapping[str, Any], **bounds: int) -> dict[str, Any]:
     return {"anyOf": [item, {"type": ["array", "null"], "items": item, **bounds}]}
 
 
@@ -257,19 +299,32 @@ DELAY = _shaping("delay", with_unit("[mMuU\N{MICRO SIGN}\N{GREEK SMALL LETTER MU
 LOSS = _shaping("loss", with_unit("%"))
 MTU = replace(whole_number("mtu", limits.MIN_MTU, limits.MAX_MTU), parse=parsing.parse_mtu)
 PORT = whole_number("port", 1, 65535)
-PORTS = Several("a port", PORT.parse, _one_or_list(PORT.schema), str, drops_repeats=True)
+PORTS = Several("a port", PORT.parse, one_or_list(PORT.schema), str, drops_repeats=True)
 PREFIXES = _Prefixes(
     "a prefix",
     parsing.parse_prefix,
     {"type": ["array", "null"], "items": _ADDRESS, "uniqueItems": True},
     drops_repeats=True,
 )
-ADDRESSES = Several("an address", parsing.parse_address, _one_or_list(_ADDRESS, maxItems=2))
-SUBNETS = Several("a subnet", parsing.parse_subnet, _one_or_list(_SUBNET, maxItems=2))
+ADDRESSES = Several("an address", parsing.parse_address, one_or_list(_ADDRESS, maxItems=2))
+SUBNETS = Several("a subnet", parsing.parse_subnet, one_or_list(_SUBNET, maxItems=2))
 PROGRAMS = _Programs(
     "a command",
     parsing.parse_program,
     {"anyOf": [_TEXT, {"type": ["array", "null"], "items": COMMAND_SCHEMA}]},
     write_words,
     _python_program,
+)
+FILES = _Files(
+    "a path",
+    parsing.parse_own_path,
+    {
+        "type": ["object", "null"],
+        "propertyNames": {"pattern": "^/."},
+        "additionalProperties": {"type": [*SCALARS, "null"]},
+    },
+)
+ROUTING = Form("routing", parsing.parse_routing, {"enum": ["agent", "manual"]})
+SAVED_INTERFACES = Several(
+    "an interface", parsing.parse_saved_interface, one_or_list({"type": "string"}, maxItems=2)
 )

@@ -11,7 +11,7 @@ from roundtable.common.garbage import garbage_collection_paused
 from roundtable.common.text import suggestion
 from roundtable.topology import catalog, limits
 from roundtable.topology.assembly import assemble
-from roundtable.topology.changes import Event
+from roundtable.topology.changes import Check, Event
 from roundtable.topology.draft import Draft, Edge, tidy
 from roundtable.topology.findings import Findings, shown
 from roundtable.topology.formats.python_objects import validated
@@ -50,6 +50,16 @@ def load_events(source: str | os.PathLike[str] | Topology) -> tuple[Event, ...]:
     if not topology.events:
         findings.fail(None, "there are no events to play; list some under `events`")
     return topology.events
+
+
+@own_context()
+def load_checks(source: str | os.PathLike[str] | Topology) -> tuple[Check, ...]:
+    """Reads a topology's checks. A file may also have checks and nothing else."""
+    findings, topology = _read(source, cost=None, format=None)
+    findings.raise_mistakes()
+    if not topology.checks:
+        findings.fail(None, "there are no checks to run; list some under `checks`")
+    return topology.checks
 
 
 def _read(

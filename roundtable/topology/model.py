@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
-from ipaddress import IPv4Address, IPv6Address
 
 from roundtable.common.errors import InputError
 from roundtable.common.prefix import Prefix
@@ -19,16 +18,6 @@ from roundtable.topology.parts import cable_of
 
 COST_DECIMALS = 6
 MAX_COST = Decimal(10**12)
-
-FIRST_IPV4 = IPv4Address("10.0.0.1")
-FIRST_IPV6 = IPv6Address("fd00::1")
-"""The loopback addresses of router 0. Router i has these plus i, so no subnet may hold them."""
-
-
-def holds_a_loopback(subnet: Prefix, routers: int) -> bool:
-    """Whether a subnet holds the loopback address of any of the first so many routers."""
-    first = int(FIRST_IPV4 if subnet.version == 4 else FIRST_IPV6)
-    return max(int(subnet[0]), first) <= min(int(subnet[-1]), first + routers - 1)
 
 
 @dataclass(frozen=True)
@@ -49,6 +38,10 @@ class Topology:
     hosts: tuple[Host, ...] = ()
     lans: tuple[Lan, ...] = ()
     events: tuple[Event, ...] = ()
+    routing: str = "agent"
+    """That of each router which does not give its own."""
+    loopbacks: tuple[Prefix, ...] = ()
+    """Where the routers' addresses come from, at most one block for each family."""
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -64,6 +57,16 @@ class Topology:
     def all_names(self) -> tuple[str, ...]:
         """The routers' names and then the hosts', by id."""
         return tuple(node.name for node in self.all_nodes)
+
+    @cached_property
+    def manual(self) -> frozenset[int]:
+        """The ids of the routers whose routes are the user's to make."""
+        ways = (node.routing or self.routing for node in self.nodes)
+        return frozenset(id for id, routing in enumerate(ways) if routing == "manual")
+
+    @cached_property
+    def firewalls(self) -> frozenset[int]:
+        return frozenset(id for id, node in enumerate(self.all_nodes) if node.firewall)
 
     @cached_property
     def cables(self) -> tuple[Link, ...]:

@@ -1,4 +1,4 @@
-"""Parses names, prefixes, addresses, MTUs, commands and ports, each on its own."""
+"""Parses names, prefixes, addresses, MTUs, commands, paths and ports, each on its own."""
 
 import re
 import shlex
@@ -26,6 +26,9 @@ _UNROUTABLE = {
 _NOT_FOR_SUBNETS = {**_UNROUTABLE, ip_network("240.0.0.0/4"): "reserved"}
 _EXAMPLES = "192.168.1.0/24 or 2001:db8:1::/64"
 
+_SAVED_INTERFACE = re.compile(
+    r"(eth[0-9]{1,6} 02:52:54(?::[0-9a-f]{2}){3}) ([0-9.]+/[0-9]+(?: [0-9a-f]*:[0-9a-f:]*/[0-9]+)?)"
+)
 _SHELL_OPERATOR = re.compile(r"&&?|\|[|&]?|;|<{1,3}|[\d&]?>>?(?:&\d|/\S+)?")
 # In a command's text, these can also be told from quoted arguments when they touch a word.
 _QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
@@ -87,6 +90,38 @@ def parse_address(value: object) -> str:
     """Returns an address in its usual spelling, with a prefix length only if it was given one."""
     address = _interface(text := str(value), "an address such as 192.168.1.10 or 2001:db8:1::10")
     return str(address if "/" in text else address.ip)
+
+
+def parse_saved_interface(value: object) -> str:
+    """Parses an interface's name, its MAC address, its IPv4 address and perhaps an IPv6 one."""
+    if not (match := _SAVED_INTERFACE.fullmatch(" ".join(str(value).split()))):
+        example = "eth1 02:52:54:00:00:04 172.16.0.4/31"
+        raise InputError(f"{shown(value)} is not an interface as `save` writes it: {example}")
+    return " ".join([match[1], *map(parse_address, match[2].split())])
+
+
+def parse_family(value: object) -> int:
+    if str(value) not in ("4", "6"):
+        raise InputError(f"family {shown(value)} is neither 4 nor 6")
+    return int(str(value))
+
+
+def parse_routing(value: object) -> str:
+    if value not in ("agent", "manual"):
+        raise InputError(f"routing {shown(value)} is neither agent nor manual")
+    return str(value)
+
+
+def parse_own_path(value: object) -> str:
+    """Parses the path of a file or a folder that one node alone is to see."""
+    path, parts = str(value), str(value).removesuffix("/").split("/")
+    if parts[0] or not parts[1:] or {"", ".", ".."} & {*parts[1:]} or not path.isprintable():
+        raise InputError(
+            f"{shown(value)} is not a plain absolute path, such as /etc/bird.conf or /run/bird/"
+        )
+    if parts[1] in ("proc", "sys", "dev"):
+        raise InputError(f"{shown(value)} is in /{parts[1]}, which belongs to the kernel")
+    return path
 
 
 def parse_mtu(value: object) -> int:

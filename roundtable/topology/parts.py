@@ -8,6 +8,8 @@ from roundtable.common.prefix import Prefix
 
 Command: TypeAlias = tuple[str, ...]
 """A program and its arguments. No shell runs it."""
+Files: TypeAlias = tuple[tuple[str, str], ...]
+"""Absolute paths, each with its text. One that ends in a slash is an empty folder."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +27,16 @@ class Node:
     """The TCP or UDP ports that those programs must have opened before the lab is ready."""
     machine: str | None = None
     """The machine that it must run on, in a lab that has several."""
+    routing: str | None = None
+    """`agent`, or `manual` if its routes are the user's to make. By default, the topology's."""
+    firewall: bool = False
+    """Whether it filters on purpose, so that probes which it may have dropped fail nothing."""
+    files: Files = ()
+    """The files and folders that it alone sees."""
+    down: bool = False
+    """Whether it starts with all its cables down."""
+    id: int | None = None
+    """Its agent's id, which decides its loopback addresses. By default, the lowest free one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +50,9 @@ class Host:
     latitude: float | None = None
     longitude: float | None = None
     machine: str | None = None
+    firewall: bool = False
+    files: Files = ()
+    down: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +67,8 @@ class Member:
     bandwidth: int | None = None
     delay: float | None = None
     loss: float | None = None
+    down: bool = False
+    saved: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +104,10 @@ class Link:
     subnets: tuple[Prefix, ...] = ()
     """At most one for each family. The source gets the first address, and the target the second."""
     mtu: int | None = None
+    down: bool = False
+    """Whether it starts down."""
+    saved: tuple[str, ...] = ()
+    """The interface that each end had in a lab that was saved: its name, MAC and addresses."""
 
     def __post_init__(self) -> None:
         if self.one_way:

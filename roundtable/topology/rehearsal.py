@@ -12,20 +12,23 @@ from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 from roundtable.common.errors import InputError
-from roundtable.common.prefix import Prefix
+from roundtable.common.prefix import Prefix, as_address
 from roundtable.common.text import quoted
-from roundtable.topology import limits
+from roundtable.topology import limits, loopbacks
 from roundtable.topology.changes import (
     AddLink,
     AddNode,
     Check,
     Edit,
+    ExpectAvoid,
     ExpectCommand,
+    ExpectOutage,
     ExpectPath,
+    ExpectVerified,
     RemoveLink,
     RemoveNode,
     SetCost,
@@ -34,17 +37,7 @@ from roundtable.topology.changes import (
 )
 from roundtable.topology.editing import ONE_COST, edited
 from roundtable.topology.findings import Part, Places
-from roundtable.topology.model import (
-    FIRST_IPV4,
-    FIRST_IPV6,
-    Host,
-    Lan,
-    Link,
-    Member,
-    Node,
-    Topology,
-    holds_a_loopback,
-)
+from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
 from roundtable.topology.rules import NEGATIVE_AT_HOST, room_in
 
 
@@ -58,6 +51,7 @@ class Wiring:
         self._cables: dict[str, dict[str, list[Link]]] = defaultdict(dict)
         """For each node or LAN, the cables to each neighbour. Both ends share one list."""
         self._cable_count = 0
+        self._loopbacks = loopbacks.blocks(topology)
         self._lans_of: dict[str, set[str]] = defaultdict(set)
         self._subnets = _Blocks(x for lan in topology.lans for x in lan.subnets)
         self._prefixes = _Blocks(x for node in topology.nodes for x in node.prefixes)
@@ -107,7 +101,7 @@ class Wiring:
                 names, fits = [link.source, link.target], self._has_room_for(link)
             case AddNode(name, is_host):
                 names, fits = [name], routers + len(self.hosts) < limits.NODES
-                fits = fits and (is_host or not self._subnets.overlap_loopbacks(routers + 1))
+                fits = fits and (is_host or self._has_loopbacks_for(routers + 1))
             case RemoveNode(name):
                 names, fits = [name], routers > 1 or name in self.hosts
             case _:
@@ -122,11 +116,18 @@ class Wiring:
             most = min([limits.MEMBERS, *map(room_in, self.lans[name].subnets)])
             if len(self._cables[name]) >= most:
                 return False
+        pairs = product(link.subnets, self._loopbacks)
         return (
             self._cable_count < limits.LINKS
-            and not any(holds_a_loopback(subnet, len(self.routers)) for subnet in link.subnets)
+            and not any(loopbacks.holds_one(*pair, len(self.routers)) for pair in pairs)
             and not any(self._subnets.overlap(*_span(subnet)) for subnet in link.subnets)
             and not any(map(self._prefixes.lie_in, link.subnets))
+        )
+
+    def _has_loopbacks_for(self, routers: int) -> bool:
+        return not any(
+            last - first <= routers or self._subnets.overlap(version, first + 1, first + routers)
+            for version, first, last in map(_span, self._loopbacks)
         )
 
     def _excerpt(self, names: list[str]) -> Topology:
@@ -152,8 +153,8 @@ class Wiring:
             replace(lan, members=tuple(map(Member, self._cables[name])))
             for name, lan in self.lans.items()
         )
-        hosts = tuple(self.hosts.values())
-        return Topology("", tuple(self.routers.values()), links, hosts=hosts, lans=lans)
+        routers, hosts = tuple(self.routers.values()), tuple(self.hosts.values())
+        return Topology("", routers, links, hosts=hosts, lans=lans, loopbacks=self._loopbacks)
 
     def _plug(self, cable: Link) -> None:
         a, b = cable.source, cable.target
@@ -213,22 +214,18 @@ class _Blocks:
         at = bisect_left(self._sorted, (version, last + 1)) - 1
         return at >= 0 and self._sorted[at][0] == version and -self._sorted[at][2] >= first
 
-    def overlap_loopbacks(self, routers: int) -> bool:
-        return any(
-            self.overlap(first.version, int(first), int(first) + routers - 1)
-            for first in (FIRST_IPV4, FIRST_IPV6)
-        )
-
 
 def vet_steps(topology: Topology, places: Places) -> None:
     """Records a mistake for each check or event that the topology cannot carry out.
 
     Each of the two lists starts from the topology as it is written.
     """
+    # A file that has only checks, or only events, is for some other topology or a running lab.
+    if not topology.nodes:
+        return
     if topology.checks:
         _vet(topology, ((("checks", i), step) for i, step in enumerate(topology.checks)), places)
-    # A file that has events alone is for some running lab, which vets them when they are played.
-    if topology.events and topology.nodes:
+    if topology.events:
         by_time = sorted(enumerate(topology.events), key=lambda numbered: numbered[1].at)
         _vet(topology, ((("events", i), event.change) for i, event in by_time), places)
 
@@ -237,6 +234,9 @@ def _vet(topology: Topology, steps: Iterable[tuple[Part, Check]], places: Places
     # A network that is itself at fault would make every edit seem so.
     can_edit, wiring = not places.findings.has_mistakes, Wiring(topology)
     for part, step in steps:
+        if isinstance(step, ExpectOutage):
+            _vet_step(step, wiring, part, places)
+            step = step.change
         if not isinstance(step, Edit):
             _vet_step(step, wiring, part, places)
         elif not can_edit:
@@ -250,11 +250,20 @@ def _vet(topology: Topology, steps: Iterable[tuple[Part, Check]], places: Places
 
 def _names_in(step: Check) -> tuple[str, ...]:
     assert not isinstance(step, Edit)
-    if isinstance(step, ExpectPath):
-        return step.nodes
-    if isinstance(step, ExpectCommand | SetNode):
-        return (step.node,)
-    return step.source, step.target
+    match step:
+        case ExpectVerified():
+            return ()
+        case ExpectCommand(node) | SetNode(node):
+            return (node,)
+        case SetLink(a, b) | SetCost(a, b):
+            return a, b
+        case ExpectPath(nodes):
+            *others, target = nodes
+        case ExpectAvoid(source, target, avoided):
+            others = [source, *avoided]
+        case _:
+            others, target = [step.source], step.target
+    return (*others,) if as_address(target) else (*others, target)
 
 
 def _vet_step(step: Check, wiring: Wiring, part: Part, places: Places) -> None:
@@ -278,12 +287,18 @@ def _objections(step: Check, wiring: Wiring) -> Iterator[str]:
         yield from _objections_to_change(step, wiring)
     elif isinstance(step, ExpectPath):
         for a, b in pairwise(step.nodes):
-            if not wiring.leads(a, b):
+            if not wiring.leads(a, b) and not as_address(b):
                 means = "link or LAN" if wiring.lans else "link"
                 yield f"no {means} leads from {quoted(a)} to {quoted(b)}"
         for name in step.nodes[1:-1]:
             if name in wiring.hosts:
                 yield f"a path cannot pass through host {quoted(name)}: hosts do not forward"
+    elif isinstance(step, ExpectAvoid):
+        for name in sorted({step.source, step.target} & {*step.avoided}):
+            yield f"no path can avoid {quoted(name)}, which is one of its ends"
+    address = as_address(getattr(step, "nodes", [getattr(step, "target", "")])[-1])
+    if address and (family := getattr(step, "family", None)) not in (None, address.version):
+        yield f"{address} is not an IPv{family} address; leave out family"
 
 
 def _objections_to_change(step: SetLink | SetCost, wiring: Wiring) -> Iterator[str]:

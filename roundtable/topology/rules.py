@@ -6,14 +6,14 @@ Each value has been parsed on its own before `vetted` is called. `rehearsal` vet
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from ipaddress import IPv4Address, IPv6Address, ip_address, ip_interface, ip_network
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_interface
 from typing import NamedTuple
 
 from roundtable.common.prefix import Prefix
 from roundtable.common.text import count, quoted
-from roundtable.topology import limits
+from roundtable.topology import limits, loopbacks
 from roundtable.topology.findings import Findings, Part, Place, Places, shown
-from roundtable.topology.model import FIRST_IPV4, FIRST_IPV6, Lan, Link, Topology, holds_a_loopback
+from roundtable.topology.model import Lan, Link, Topology
 from roundtable.topology.parsing import parse_subnet
 
 NEGATIVE_AT_HOST = "a cost at host {} cannot be negative; give 0 or more"
@@ -31,6 +31,7 @@ def vetted(topology: Topology, places: Places) -> Topology:
     topology = replace(topology, lans=tuple(lans))
     vet_names(topology, places)
     _vet_hosts(topology, places)
+    _vet_ids(topology, places)
     lan_names = {lan.name for lan in topology.lans}
     for index, lan in enumerate(topology.lans):
         _vet_lan(lan, ("lans", index), lan_names, places)
@@ -60,6 +61,13 @@ def vet_names(topology: Topology, places: Places) -> None:
             else:
                 cause = f"{kind} {name} is listed twice, first {there}; keep one"
             places.mistake(here, cause)
+
+
+def _vet_ids(topology: Topology, places: Places) -> None:
+    holders: dict[int, str] = {}
+    for index, node in enumerate(topology.nodes):
+        if node.id is not None and (other := holders.setdefault(node.id, node.name)) != node.name:
+            places.mistake(("nodes", index), f"{quoted(other)} has the id {node.id} already")
 
 
 def _vet_hosts(topology: Topology, places: Places) -> None:
@@ -190,7 +198,7 @@ def _vet_addresses(topology: Topology, places: Places) -> None:
                 f"subnet {each.subnet} has room for {count(room, 'node')}, and {each.owner} has "
                 f"{each.members:,}; give it a shorter prefix length",
             )
-    _vet_loopbacks(chosen, len(topology.nodes), places)
+    _vet_loopbacks(topology, chosen, places)
     _vet_prefixes(topology, _without_overlaps(chosen, places), places)
     for index, lan in enumerate(topology.lans):
         _vet_members(lan, ("lans", index), places)
@@ -231,24 +239,28 @@ def room_in(subnet: Prefix) -> int:
     return subnet.num_addresses - len(_reserved(subnet))
 
 
-def _vet_loopbacks(chosen: Sequence[_Chosen], routers: int, places: Places) -> None:
-    for subnet, part, _, _ in chosen:
-        if not holds_a_loopback(subnet, routers):
-            continue
-        first = FIRST_IPV4 if subnet.version == 4 else FIRST_IPV6
-        form, shortest = ("10.{}.0.0", 16) if subnet.version == 4 else ("fd00:{}::", 32)
-        length = max(subnet.prefixlen, shortest)
-        others = (ip_network((form.format(number), length)) for number in range(1, 256))
-        taken = [each.subnet for each in chosen if each.subnet != subnet]
-        clear = (x for x in others if not holds_a_loopback(x, routers))
-        free = (x for x in clear if not any(map(x.overlaps, taken)))
-        span = f"{first} to {first + routers - 1}" if routers > 1 else first
-        example = next((f", such as {other}" for other in free), "")
-        places.mistake(
-            part,
-            f"subnet {subnet} overlaps the routers' loopback addresses ({span}); "
-            f"choose another{example}",
-        )
+def _vet_loopbacks(topology: Topology, chosen: Sequence[_Chosen], places: Places) -> None:
+    ids, versions = loopbacks.ids_taken(topology), set()
+    for index, block in enumerate(topology.loopbacks):
+        if block.version in versions:
+            places.mistake(("loopbacks", index), f"loopbacks has two IPv{block.version} blocks")
+        elif (room := max(0, block.num_addresses - 2)) < ids:
+            places.mistake(
+                ("loopbacks", index),
+                f"loopbacks {block} has room for {count(room, 'router')}, and not for {ids:,}; "
+                "give it a shorter prefix length",
+            )
+        versions.add(block.version)
+    for block in loopbacks.blocks(topology):
+        first = block.network_address + 1
+        span = f"{first} to {first + ids - 1}" if ids > 1 else first
+        for subnet, part, _, _ in chosen:
+            if loopbacks.holds_one(subnet, block, ids):
+                places.mistake(
+                    part,
+                    f"subnet {subnet} overlaps the routers' loopback addresses ({span}); "
+                    "choose another, or move them with loopbacks",
+                )
 
 
 def _order(prefix: Prefix) -> tuple[int, int, int]:

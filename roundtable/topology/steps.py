@@ -22,7 +22,7 @@ from roundtable.topology.fields import (
 from roundtable.topology.findings import Findings, Part, Place, Places
 from roundtable.topology.forms import Form, words_in, write_words
 from roundtable.topology.model import Link
-from roundtable.topology.parsing import parse_command, parse_name
+from roundtable.topology.parsing import parse_command, parse_family, parse_name
 from roundtable.topology.quantities import parse_shaping, parse_time, spell_number
 from roundtable.topology.yaml_values import Value, as_map, write_list
 
@@ -44,13 +44,15 @@ class Step(Record):
         self.rows = {key: [field for field in fields if field.key == key] for key in self.keys}
         self.required = {field.attribute for field in fields} - self.defaults.keys()
 
-    def build(self, entries: Mapping[str, Value], noun: str, places: Places) -> Check | None:
+    def build(
+        self, entries: Mapping[str, Value], noun: str, places: Places, **parts: Check
+    ) -> Check | None:
         """Raises InputError, or else returns None if a form has recorded the mistake."""
         if (found := self._paired(entries)) is None:
             raise InputError(f"write this {noun} as {self.example}")
         values = {field.attribute: field.form.read(value, (), places) for field, value in found}
         is_whole = all(values[attribute] is not None for attribute in self.required)
-        return self.kind(**values, **self.implied) if is_whole else None
+        return self.kind(**values, **self.implied, **parts) if is_whole else None
 
     def _paired(self, entries: Mapping[str, Value]) -> list[tuple[Field, Value]] | None:
         """Pairs each value with its field. Returns None if the entries have another shape."""
@@ -92,6 +94,13 @@ class _Path(_Command):
 
     def fits(self, value: Value) -> bool:
         return isinstance(names := words_in(value), list) and len(names) > 1
+
+
+class _Names(forms.Several):
+    """One name, or a list of one or more."""
+
+    def fits(self, value: Value) -> bool:
+        return bool(words_in(value)) and not value.is_null
 
 
 class _NewLink(Form):
@@ -140,13 +149,52 @@ _INTERFACE = Field(
 )
 _UP, _DOWN = {"up": True, "drain": False}, {"up": False}
 
+_FAMILY = Field("family", Form("family", parse_family, {"enum": [4, 6, "4", "6"]}, str), "4 or 6.")
+_PORT = Field("port", forms.PORT, "A TCP port.")
+_AVOIDED = _Names("a node's name", parse_name, forms.one_or_list(forms.NAME.schema))
+TIME = Form(
+    "a time",
+    parse_time,
+    forms.with_unit("ms|s|min|h"),
+    lambda seconds: f"{spell_number(seconds)}s",
+    lambda seconds: parse_time(f"{seconds}s"),
+)
+
 EXPECTATIONS = {
-    "path": Step(changes.ExpectPath, "{path: [a, b, c]}", Field("path", _PATH, attribute="nodes")),
-    "distance": Step(
-        changes.ExpectDistance, "{from: a, to: c, distance: 6}", *ENDS, Field("distance", _DISTANCE)
+    "path": Step(
+        changes.ExpectPath, "{path: [a, b, c]}", Field("path", _PATH, attribute="nodes"), _FAMILY
     ),
-    "ping": Step(changes.ExpectPing, "{ping: [a, b]}", *_ends("ping")),
-    "unreachable": Step(changes.ExpectUnreachable, "{unreachable: [a, b]}", *_ends("unreachable")),
+    "avoid": Step(
+        changes.ExpectAvoid,
+        "{from: a, to: c, avoid: [b]}",
+        *ENDS,
+        Field("avoid", _AVOIDED, attribute="avoided"),
+        _FAMILY,
+    ),
+    "distance": Step(
+        changes.ExpectDistance,
+        "{from: a, to: c, distance: 6}",
+        *ENDS,
+        Field("distance", _DISTANCE),
+        _FAMILY,
+    ),
+    "ping": Step(changes.ExpectPing, "{ping: [a, b]}", *_ends("ping"), _FAMILY),
+    "unreachable": Step(
+        changes.ExpectUnreachable, "{unreachable: [a, b]}", *_ends("unreachable"), _FAMILY
+    ),
+    "connect": Step(
+        changes.ExpectConnect, "{connect: [a, b], port: 80}", *_ends("connect"), _PORT, _FAMILY
+    ),
+    "blocked": Step(
+        changes.ExpectBlocked,
+        "{blocked: [a, b]}, with port if wanted",
+        *_ends("blocked"),
+        _PORT,
+        _FAMILY,
+    ),
+    "verify": Step(
+        changes.ExpectVerified, "{verify: 30s}", Field("verify", TIME, attribute="within"), _FAMILY
+    ),
     "run": Step(
         changes.ExpectCommand,
         "{node: a, run: COMMAND}, with status and output if wanted",
@@ -216,7 +264,15 @@ CHANGES = {
     ),
 }
 STEPS = EXPECTATIONS | CHANGES
-CHECK_KEYS = tuple(dict.fromkeys(key for step in STEPS.values() for key in step.keys))
+OUTAGE = Step(
+    changes.ExpectOutage,
+    "a change with flow: [a, b], and with max_outage: 1s if wanted",
+    *_ends("flow"),
+    Field("max_outage", TIME, "The longest time for which the flow may be interrupted."),
+    _FAMILY,
+)
+"""The keys that any change under `checks` may have beside its own."""
+CHECK_KEYS = tuple(dict.fromkeys(key for step in (*STEPS.values(), OUTAGE) for key in step.keys))
 EVENT_KEYS = ("at", *dict.fromkeys(key for step in CHANGES.values() for key in step.keys))
 
 
@@ -224,7 +280,12 @@ def read_check(value: Value, places: Places) -> Check | None:
     """Returns the check that `value` describes. Raises InputError, or records the mistake."""
     if (entries := _entries(value, "a check", "{ping: [a, b]}", CHECK_KEYS, places)) is None:
         return None
-    return _step_for(entries, "a check", STEPS).build(entries, "check", places)
+    step = _step_for(entries, "a check", STEPS)
+    if step in EXPECTATIONS.values() or entries.keys().isdisjoint(OUTAGE.keys):
+        return step.build(entries, "check", places)
+    of_the_flow = {key: entries.pop(key) for key in OUTAGE.keys if key in entries}
+    change = step.build(entries, "check", places)
+    return change and OUTAGE.build(of_the_flow, "check", places, change=change)
 
 
 def read_event(value: Value, places: Places) -> Event | None:
@@ -257,5 +318,21 @@ def _step_for(entries: Mapping[str, Value], what: str, choice: Mapping[str, Step
     return choice[keys.pop()]
 
 
-def step_of(check: Check) -> Step:
+def write_step(check: Check) -> dict[str, str]:
+    """Returns the YAML of each value of a check or a change, by key."""
+    if isinstance(check, changes.ExpectOutage):
+        return write_step(check.change) | OUTAGE.write(check)
+    return _step_of(check).write(check)
+
+
+def vetted_step(check: Check, place: Place, findings: Findings) -> Any:
+    """Returns a check or a change from Python with each value of its declared type."""
+    if isinstance(check, changes.ExpectOutage):
+        change = vetted_step(check.change, place, findings)
+        return changes.ExpectOutage(change, **OUTAGE.vet(check, place, findings))
+    step = _step_of(check)
+    return step.kind(**step.vet(check, place, findings), **step.implied)
+
+
+def _step_of(check: Check) -> Step:
     return next(step for step in STEPS.values() if step.describes(check))

@@ -6,8 +6,7 @@ from roundtable.topology.changes import Check
 from roundtable.topology.fields import HOST, LAN, MEMBER, ROUTER, TOPOLOGY, Record, write_link
 from roundtable.topology.forms import write_words
 from roundtable.topology.model import Host, Lan, Member, Node, Topology
-from roundtable.topology.quantities import spell_number
-from roundtable.topology.steps import step_of
+from roundtable.topology.steps import TIME, write_step
 from roundtable.topology.yaml_values import write_map, write_text
 
 
@@ -24,7 +23,7 @@ def to_yaml(topology: Topology) -> str:
     if topology.checks:
         lines += ["checks:", *map(_step, topology.checks)]
     if topology.events:
-        lines += ["events:", *(_step(x, at=f"{spell_number(at)}s") for at, x in topology.events)]
+        lines += ["events:", *(_step(x, at=TIME.write(at)) for at, x in topology.events)]
     return "\n".join(lines) + "\n"
 
 
@@ -51,4 +50,4 @@ def _lan(lan: Lan) -> list[str]:
 
 
 def _step(check: Check, **first: str) -> str:
-    return f"  - {write_map(first | step_of(check).write(check))}"
+    return f"  - {write_map(first | write_step(check))}"

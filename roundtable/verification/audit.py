@@ -9,6 +9,7 @@ from socket import AF_INET, AF_INET6, inet_pton
 
 from roundtable.plan.model import Plan, Uplink
 from roundtable.results.tables import RoutingTable
+from roundtable.verification.manual import audit_manual
 from router_agent.protocol.labels import COST_SCALE, HOP_BITS
 from router_agent.protocol.next_hops import bits
 from router_agent.protocol.prefixes import Prefix
@@ -44,6 +45,8 @@ def audit(
     Routes that someone else added count only where they decide how one of the lab's destinations
     is reached. `ifindexes` gives the interface index of each port.
     """
+    if config.manual:
+        return audit_manual(plan, plan.router_of[config.id], computed, kernel, ifindexes)
     findings = _Audit(plan, config, computed, ifindexes)
     findings.dormant = {(x.destination, x.metric) for x in kernel if x.protocol == DORMANT}
     in_effect, ours_hidden = _in_effect([x for x in kernel if x.protocol != SELECTIVE])
@@ -66,7 +69,7 @@ def audit_digest(plan: Plan, config: AgentConfig, read: ReadBack) -> RoutingTabl
     It then takes the whole table to say what is wrong, if anything is.
     """
     computed, of_ours, others, ifindexes, _ = read
-    if of_ours != digest(_right_routes(plan, config, computed, ifindexes)):
+    if config.manual or of_ours != digest(_right_routes(plan, config, computed, ifindexes)):
         return None
     if any(route.protocol in (SELECTIVE, ROUTE_PROTOCOL) for route in others):
         return None

@@ -57,7 +57,7 @@ class Fib:
     """
 
     def __init__(self, config: AgentConfig, host: Host, ifindexes: Sequence[int]) -> None:
-        self._host = host
+        self._host, self._is_manual = host, config.manual
         self.metrics: list[int] = []
         """By router, as `ports` is. A large lab has a million routes, hence the columns."""
         self.ports: list[int] = []
@@ -99,7 +99,7 @@ class Fib:
 
     def read_back(self) -> tuple[str, list[KernelRoute]]:
         """Returns the digest of the agent's routes as the kernel has them, and all other routes."""
-        if self._digest is None and self._is_written:
+        if self._digest is None and self._is_written and not self._is_manual:
             self._digest = digest(self._packed())
         return self._host.read_back(self._digest or "unknown")
 
@@ -111,6 +111,8 @@ class Fib:
         self, routers: Collection[int], prefixes: Iterable[Prefix]
     ) -> Iterator[WantedRoute]:
         """Returns the routes to these, as they are at the time of the call."""
+        if self._is_manual:
+            return iter(())
         metrics, ports = [self.metrics[x] for x in routers], [self.ports[x] for x in routers]
         parts: list[Iterable[WantedRoute]] = []
         for family in self._families:

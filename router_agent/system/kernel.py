@@ -80,12 +80,13 @@ class Kernel:
         """Returns the interfaces by name."""
         return dict(map(_interface, self._netlink.dump(_GETLINK, _ALL_LINKS)))
 
-    def addresses(self) -> dict[int, set[str]]:
+    def addresses(self, of_any_ipv4_scope: bool = False) -> dict[int, set[str]]:
         """Returns the addresses of global scope, with their prefix lengths, by interface index."""
         addresses: dict[int, set[str]] = {}
         for message in self._netlink.dump(_GETADDR, bytes(_ADDRESS.size)):
             family, length, _, scope, ifindex = _ADDRESS.unpack_from(message)
-            if scope == _GLOBAL_SCOPE and family in (socket.AF_INET, socket.AF_INET6):
+            is_wanted = scope == _GLOBAL_SCOPE or (of_any_ipv4_scope and family == socket.AF_INET)
+            if is_wanted and family in _FAMILIES:
                 found = attributes(message, _ADDRESS.size)
                 address = ip_address(found.get(_LOCAL_ADDRESS) or found[_PEER_ADDRESS])
                 addresses.setdefault(ifindex, set()).add(f"{address}/{length}")

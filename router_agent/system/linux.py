@@ -10,7 +10,7 @@ import struct
 _libc = ctypes.CDLL(None, use_errno=True)
 _SET_PARENT_DEATH_SIGNAL, _SET_NAME = 1, 15
 _PIDFD_OPEN, _PIDFD_GETFD = 434, 438
-_NEW_UTS, _NEW_NET = 0x400_0000, 0x4000_0000
+_OWN_FOLDERS, _NEW_UTS, _NEW_NET = 0x200, 0x400_0000, 0x4000_0000
 
 # A socket's filter is a program in classic BPF.
 _ATTACH_FILTER, _INSTRUCTION = 26, struct.Struct("=HBBI")
@@ -36,6 +36,16 @@ def unshare_host_name() -> None:
 def unshare_network() -> None:
     """Moves this thread into a new network namespace."""
     _checked(_libc.unshare(_NEW_NET))
+
+
+def unshare_folders() -> None:
+    """Gives this thread a root and a working folder of its own, so it can enter other mounts."""
+    _checked(_libc.unshare(_OWN_FOLDERS))
+
+
+def mount(source: str, target: str, kind: str = "", flags: int = 0, options: str = "") -> None:
+    texts = map(os.fsencode, (source, target, kind))
+    _checked(_libc.mount(*texts, ctypes.c_ulong(flags), options.encode()))
 
 
 def die_with_parent() -> None:

@@ -3,7 +3,7 @@
 import socket
 import struct
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
 from router_agent.system.netlink import DUMP_INTERRUPTED, HEADER, attribute, attributes, request
@@ -20,7 +20,7 @@ from router_agent.wire.routes import (
 )
 
 NEWROUTE, DELROUTE, GETROUTE = 24, 25, 26
-DST, OIF, GATEWAY, PRIORITY, PREFSRC, MULTIPATH, TABLE = 1, 4, 5, 6, 7, 9, 15
+DST, OIF, GATEWAY, PRIORITY, PREFSRC, MULTIPATH, TABLE, VIA = 1, 4, 5, 6, 7, 9, 15, 18
 MAIN_TABLE, LOCAL_TABLE = 254, 255
 UNICAST, LOCAL, THROW = 1, 2, 9
 DEAD, CLONED = 0x1, 0x200
@@ -98,9 +98,14 @@ def decode_hops(
     hops = []
     while multipath:
         length, _, _, ifindex = _NEXT_HOP.unpack_from(multipath)
-        hops.append((ifindex, attributes(multipath[:length], _NEXT_HOP.size).get(GATEWAY, b"")))
+        hops.append((ifindex, _gateway(attributes(multipath[:length], _NEXT_HOP.size))))
         multipath = multipath[length:]
     return tuple(sorted(hops))
+
+
+def _gateway(found: Mapping[int, bytes]) -> bytes:
+    """VIA holds the IPv6 gateway of an IPv4 route, after two bytes for its family."""
+    return found.get(GATEWAY) or found.get(VIA, b"")[2:]
 
 
 def read_tables(messages: Iterable[bytes], size: int) -> defaultdict[int, list[KernelRoute]]:
@@ -159,7 +164,7 @@ def _decode(message: bytes, size: int) -> tuple[int, KernelRoute] | None:
     family, length, from_length, tos, table, protocol, _, kind, flags = ROUTE.unpack_from(message)
     if family != family_of(bytes(size)) or flags & CLONED:
         return None
-    get = attributes(message, ROUTE.size).get
+    get = (found := attributes(message, ROUTE.size)).get
     if protocol != ROUTE_PROTOCOL and is_dead(flags, get(MULTIPATH)):
         if protocol == KERNEL_PROTOCOL or table != MAIN_TABLE:
             return None
@@ -171,7 +176,7 @@ def _decode(message: bytes, size: int) -> tuple[int, KernelRoute] | None:
         is_own_address = kind == LOCAL and not is_loopback
         if kind == THROW or (table == LOCAL_TABLE and not is_own_address):
             return None
-    next_hops = decode_hops(kind, get(MULTIPATH), get(OIF), get(GATEWAY))
+    next_hops = decode_hops(kind, get(MULTIPATH), get(OIF), _gateway(found))
     (metric,) = U32.unpack(get(PRIORITY, bytes(U32.size)))
     protocol = SELECTIVE if from_length or tos else protocol
     return table, KernelRoute((address, length), metric, protocol, next_hops)

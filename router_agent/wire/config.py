@@ -90,6 +90,8 @@ class AgentConfig:
     """They have no part in comparisons, since a new host needs no new routes."""
     planned_change: int = 0
     """A new number other than 0 says that the old routes still work, and are to be handed over."""
+    manual: bool = False
+    """Whether the routes are the user's to make. The agent computes them, and installs none."""
 
     @property
     def interfaces(self) -> list[str]:
@@ -199,6 +201,7 @@ def _config(data: object) -> AgentConfig:
         exits=_networks,
         hosts=_hosts,
         planned_change=_whole_number,
+        manual=_flag,
     )
     if not 0 <= config.id < config.n <= MAX_NODES:
         raise ValueError(f"id must be from 0 to n - 1, and n at most {MAX_NODES:,}")

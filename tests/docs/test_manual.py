@@ -46,6 +46,12 @@ def test_the_commands_on_a_pages_own_topology(page, tmp_path):
     play_console(page, tmp_path)
 
 
+@pytest.mark.lab
+def test_the_commands_for_teachers(tmp_path):
+    (tmp_path / "triangle.yaml").write_text(blocks("docs/teaching.md", "yaml")[0])
+    play_console("docs/teaching.md", tmp_path)
+
+
 def test_the_commands_on_the_python_page():
     play_console("docs/python.md", ROOT)
 

@@ -4,12 +4,13 @@ from decimal import Decimal
 
 import pytest
 
-from roundtable import InputError, Link
+from roundtable import InputError, Link, load
 from roundtable.topology import to_yaml
 from roundtable.topology.changes import (
     AddLink,
     AddNode,
     Event,
+    ExpectOutage,
     RemoveLink,
     RemoveNode,
     SetLink,
@@ -19,6 +20,22 @@ from roundtable.topology.changes import (
 from roundtable.topology.loading import load_events
 
 PAIR = "links: [[a, b]]\n"
+
+
+def test_the_checks_for_marking_are_written_back_and_pass_from_python(read):
+    topology = read("""
+links: [[a, b], [b, c]]
+checks:
+  - {from: a, to: 192.0.2.1, avoid: [b, c]}
+  - {path: [a, b, "fd00::3"], family: 6}
+  - {connect: [a, c], port: 80}
+  - {blocked: [a, c]}
+  - {verify: 1.5s, family: 4}
+  - {node_add: d, flow: [a, c]}
+  - {link_down: [a, b], drain: true, flow: [a, d], max_outage: 0s}
+""")
+    assert read(to_yaml(topology)) == load(topology) == topology
+    assert topology.checks[-1] == ExpectOutage(SetLink("a", "b", False, True), "a", "d", 0.0)
 
 
 def test_every_edit_is_read_and_written_back(read):

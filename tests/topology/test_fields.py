@@ -23,7 +23,7 @@ from roundtable.plan.diff import Diff
 from roundtable.plan.model import PlannedMachine
 from roundtable.topology import to_yaml
 from roundtable.topology.changes import Check
-from roundtable.topology.steps import STEPS
+from roundtable.topology.steps import OUTAGE, STEPS
 
 GENERATOR = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "topology_schema.py"))
 
@@ -32,8 +32,13 @@ EXAMPLES = {
     "bandwidth": 10**7,
     "cost": Decimal("2.5"),
     "delay": 0.005,
+    "down": True,
+    "files": (("/etc/motd", "Two\nlines"), ("/run/own/", "")),
+    "firewall": True,
+    "id": 7,
     "latitude": 46.2,
     "longitude": 6.1,
+    "loopbacks": (ip_network("10.255.0.0/16"),),
     "loss": 0.01,
     "machine": "second",
     "mtu": 9000,
@@ -41,6 +46,8 @@ EXAMPLES = {
     "position": (1.0, 2.5),
     "prefixes": (ip_network("192.0.2.0/24"),),
     "reverse_cost": Decimal(7),
+    "routing": "manual",
+    "saved": ("eth3 02:52:54:00:00:04 192.168.1.4/24",),
     "start": (("serve", "--quietly"),),
     "subnets": (ip_network("192.168.2.0/24"),),
     "wait_for_port": (53, 80),
@@ -49,7 +56,7 @@ EXAMPLES = {
 
 NOT_SETTINGS = {"name", "source", "target", "cost_source", "warnings"}
 NOT_SETTINGS |= {"nodes", "hosts", "lans", "members", "links", "checks", "events"}
-NO_CONCERN_OF_A_LAB = {"position", "latitude", "longitude"}
+NO_CONCERN_OF_A_RUNNING_LAB = {"position", "latitude", "longitude", "id", "saved"}
 
 
 def cases(*kinds, but=()):
@@ -112,13 +119,13 @@ def test_a_field_from_python_is_kept_if_good_and_vetted_if_not(kind, name):
             load(nonsense)
 
 
-@pytest.mark.parametrize(("kind", "name"), cases(but=NO_CONCERN_OF_A_LAB))
+@pytest.mark.parametrize(("kind", "name"), cases(but=NO_CONCERN_OF_A_RUNNING_LAB))
 def test_apply_lists_or_refuses_a_change_to_a_field(kind, name):
     assert not applied(network())
     assert len(applied(with_example(kind, name))) == 1
 
 
-@pytest.mark.parametrize(("kind", "name"), cases(Link))
+@pytest.mark.parametrize(("kind", "name"), cases(Link, but=["down", "saved"]))
 def test_parallel_links_are_told_apart_by_any_field(kind, name):
     links = (*network().links, *with_example(kind, name).links)
     old, new = (replace(network(), links=order) for order in (links, links[::-1]))
@@ -138,9 +145,9 @@ def test_the_order_of_ports_is_no_difference():
 
 @pytest.mark.parametrize("kind", get_args(Check))
 def test_every_attribute_of_a_check_or_a_change_is_declared(kind):
-    steps = [step for step in STEPS.values() if step.kind is kind]
+    steps = [step for step in (*STEPS.values(), OUTAGE) if step.kind is kind]
     declared = {frozenset([*(field.attribute for field in x.fields), *x.implied]) for x in steps}
-    assert declared == {frozenset(kind.__struct_fields__)}
+    assert declared == {frozenset(kind.__struct_fields__) - {"change"}}
 
 
 def test_the_published_schema_is_the_generated_one():

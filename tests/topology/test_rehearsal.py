@@ -13,7 +13,7 @@ from roundtable.topology.changes import AddLink, AddNode, RemoveLink, RemoveNode
 from roundtable.topology.editing import edited
 from roundtable.topology.rehearsal import Wiring
 
-START = """
+START = """loopbacks: [10.0.0.0/16, "fd00::/64"]
 nodes: {p: {prefixes: [192.0.2.64/26, 198.51.0.0/16]}, q: , r: }
 hosts: [pc]
 lans: {small: {subnet: 192.168.0.0/30, members: [p]}, wide: [q, r, pc]}

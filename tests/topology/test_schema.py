@@ -30,7 +30,7 @@ def test_the_schema_has_the_readers_keys():
     assert tuple(parts["member"]["properties"]) == fields.MEMBER.keys
     change_keys = {key for form in parts["change"]["anyOf"] for key in form["properties"]}
     check_keys = {key for form in parts["check"]["anyOf"] for key in form.get("properties", ())}
-    assert check_keys | change_keys == set(steps.CHECK_KEYS)
+    assert check_keys | change_keys | {*steps.OUTAGE.keys} == set(steps.CHECK_KEYS)
     assert change_keys | {"at"} == set(steps.EVENT_KEYS)
 
 
@@ -41,6 +41,8 @@ def test_the_schema_has_the_readers_keys():
         *(path.read_text("utf-8") for path in catalog.shipped().values()),
         to_yaml(load("topohub:sndlib/polska")),
         to_yaml(load("office")),
+        *re.findall(r"```yaml\n(routing.*?)```", (DOCS / "teaching.md").read_text(), re.DOTALL),
+        "links: [[p, q]]\nchecks: [{cost: [p, q, 2], flow: [p, '::1'], max_outage: 0, family: 6}]",
         "lans: {x: }\nlinks: [[p, x]]",
         "links: [[NO, 007, 1e3], [null, 1.10, '-2']]",
         "nodes: {p: , q: {position: [0, 1]}}\nlinks:",
@@ -77,6 +79,11 @@ def test_both_accept(read, text):
         "nodes: {p: {latitude: 5}}",
         "nodes: {p: {latitude: 91, longitude: 0}}",
         "nodes: [p]\nchecks: [{ping: [p]}]",
+        "nodes: [p]\nchecks: [{ping: [p, p], family: 5}]",
+        "nodes: [p]\nchecks: [{connect: [p, p]}]",
+        "nodes: [p]\nchecks: [{node_up: p, max_outage: 1s}]",
+        "nodes: [p]\nchecks: [{node_up: p, at: 1s}]",
+        "nodes: {p: {routing: ospf}}",
         "nodes: [p]\nchecks: [{node_up: p, node_down: p}]",
         "nodes: [p]\nchecks: [{node: p, run: ls, status: 256}]",
     ],

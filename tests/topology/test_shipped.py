@@ -51,6 +51,8 @@ def test_a_shipped_topologys_checks_hold(name):
                 links[ends] = replace(links[ends], source=a, target=b, cost=cost, reverse_cost=back)
 
 
-def test_together_they_show_every_kind_of_check_but_the_edits():
+def test_together_they_show_every_kind_of_check_but_the_edits_and_those_for_marking():
     kinds = {type(step) for name in catalog.shipped() for step in load(name).checks}
-    assert kinds == set(get_args(changes.Check)) - set(get_args(changes.Edit))
+    marking = changes.ExpectAvoid, changes.ExpectConnect, changes.ExpectBlocked
+    marking += changes.ExpectVerified, changes.ExpectOutage
+    assert kinds == set(get_args(changes.Check)) - {*get_args(changes.Edit), *marking}

@@ -12,7 +12,7 @@ from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
 from roundtable.topology.parsing import parse_name
 from roundtable.topology.rehearsal import vet_steps
 from roundtable.topology.rules import vet_names, vetted
-from roundtable.topology.steps import step_of
+from roundtable.topology.steps import vetted_step
 
 T = TypeVar("T")
 
@@ -44,9 +44,9 @@ def validated(topology: Topology, findings: Findings) -> Topology:
         links.append(Link(**LINK.vet(link, place, findings)))
     values = TOPOLOGY.vet(topology, None, findings)
     values |= {"nodes": nodes, "hosts": hosts, "lans": lans, "links": tuple(links)}
-    values["checks"] = tuple(_step(x, at, findings) for at, x in _placed("checks", topology.checks))
-    events = _placed("events", topology.events)
-    values["events"] = tuple(Event(x.at, _step(x.change, at, findings)) for at, x in events)
+    checks, events = _placed("checks", topology.checks), _placed("events", topology.events)
+    values["checks"] = tuple(vetted_step(x, at, findings) for at, x in checks)
+    values["events"] = tuple(Event(x.at, vetted_step(x.change, at, findings)) for at, x in events)
     findings.raise_mistakes()  # The remaining rules rely on the types.
     typed = vetted(replace(topology, **values), places := Places(findings))
     vet_steps(typed, places)
@@ -78,8 +78,3 @@ def _lan(lan: Lan, known: Collection[str], place: str, findings: Findings) -> An
         elif _is_known(member.name, known, at, findings):
             members.append(_named(MEMBER, member, at, findings))
     return _named(LAN, lan, place, findings, members=tuple(members))
-
-
-def _step(check: Check, place: str, findings: Findings) -> Any:
-    step = step_of(check)
-    return step.kind(**step.vet(check, place, findings), **step.implied)

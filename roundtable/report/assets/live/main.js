@@ -8,6 +8,7 @@ const VERDICTS = {
   converging: ["Converging", "busy"],
   updating: ["Updating", "busy"],
   verified: ["Verified", "good"],
+  waiting: ["Waiting for manual routers", "busy"],
   failed: ["NOT verified", "bad"],
   unknown: ["No answer", "quiet"],
   refused: ["Refused", "bad"],
