@@ -16,7 +16,7 @@ _MOST_PROBLEMS = 10
 _CONNECTIONS = {
     "accepted": "was accepted",
     "reset": "was refused: nothing listens there, or a firewall resets it",
-    "rejected": "was rejected by a firewall or a router",
+    "rejected": "was rejected by a firewall, or by a router that has no route",
     "unroutable": "has no route",
     "unanswered": "was not answered",
 }

@@ -4,7 +4,9 @@ The nodes are either those of a user's own Mininet, or the lab's own, which `emu
 """
 
 import os
-from collections.abc import Mapping, Sequence
+import socket
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 
 from roundtable.common.errors import InputError, LabError
 from roundtable.machine import priority
@@ -60,6 +62,19 @@ class Machine:
         """Returns a node's routes, and the index of each of its interfaces."""
         with self.end_hosts.lock, self.namespaces[node].kernel() as kernel:
             return kernel.routes(), {name: x.ifindex for name, x in kernel.interfaces().items()}
+
+    def obstacles(self, router: str) -> Iterator[tuple[int, str]]:
+        """Yields each IP version in which a router's routes do not tell what it does, and why."""
+        namespace = self.namespaces[router]
+        for version, family in (4, socket.AF_INET), (6, socket.AF_INET6):
+            with namespace.entered():
+                forwards = Path(f"/proc/sys/net/ipv{version}/conf/all/forwarding").read_text()
+            if not int(forwards):
+                yield version, f"does not forward IPv{version}"
+            with namespace.kernel() as kernel:
+                if kernel.has_selective_rule(family):
+                    rule = f"an IPv{version} rule that selects by more than the destination"
+                    yield version, f"has {rule}, so its paths cannot be judged"
 
     def additions(self, plan: Plan) -> list[str]:
         """Names whatever has been added to the network since it was planned, and is not routed."""

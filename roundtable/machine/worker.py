@@ -136,6 +136,9 @@ class Worker:
                 self._machine.end_hosts.follow_cables(plan)
             case work.ReadKernel(node):
                 return request.answer(self._machine.read_kernel(node))
+            case work.FindObstacles(routers):
+                here = [name for name in routers if name in self._machine.namespaces]
+                return request.answer({name: [*self._machine.obstacles(name)] for name in here})
             case work.FindAdditions(plan):
                 return request.answer(self._machine.additions(plan))
 

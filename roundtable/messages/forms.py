@@ -27,7 +27,7 @@ class PackedTable(msgspec.Struct, array_like=True):
     held: list[tuple[int | str, int]]
     differences: list[tuple[int | str, str]]
     held_in_ipv6: list[tuple[int, int]]
-    mistakes: list[tuple[int | str, int, str]]
+    mistakes: list[tuple[int | str, str, str]]
 
     @classmethod
     def of(cls, table: RoutingTable) -> Self:

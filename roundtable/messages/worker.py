@@ -200,6 +200,12 @@ class ReadKernel(Request[tuple[list[KernelRoute], dict[str, int]]], frozen=True)
     node: str
 
 
+class FindObstacles(Request[dict[str, list[tuple[int, str]]]], frozen=True):
+    """Asks what keeps routers from forwarding as their routes say: each IP version, and why."""
+
+    routers: list[str]
+
+
 class FindAdditions(Request[list[str]], frozen=True):
     """Asks what has been added to a user's Mininet since it was planned."""
 
@@ -340,7 +346,7 @@ WorkerRequest: TypeAlias = (
     | Prepare | EndPrograms | Discard | Commit
     | FindCables | HoldDown | NextLinkEvents | AwaitLinkEventsHandled | CountBytes
     | AuditRouters | GetTables | HaveKernelsChanged | JudgeHosts | FollowCables | ReadKernel
-    | FindTampering | FindAdditions
+    | FindTampering | FindObstacles | FindAdditions
     | ExpectProbes | SendProbes | EndProbes | FindQueues
     | Connect | ReceiveFlows | SendFlows | ReadFlows | EndFlows
     | GetWarnings | GetNamespaces | ListHosts | CommandRequest | ControllerRequest

@@ -20,9 +20,14 @@ class Mistake(NamedTuple):
     """A wrong route of a manual router."""
 
     to: int | Prefix
-    version: int
+    address: str
+    """One of the destination's addresses that it is wrong for."""
     found: str
     """What the kernel does with the packets, such as `goes via "b"`."""
+
+    @property
+    def version(self) -> int:
+        return 6 if ":" in self.address else 4
 
 
 @dataclass

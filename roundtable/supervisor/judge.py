@@ -7,7 +7,7 @@ somebody asks for it, or when it is wrong.
 
 import dataclasses
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, count
 from weakref import WeakValueDictionary
@@ -25,7 +25,7 @@ from roundtable.results.tables import RoutingTable, Tables
 from roundtable.results.totals import MAX_PROBLEMS, first_problems
 from roundtable.supervisor.events import Verdict
 from roundtable.supervisor.prober import Prober
-from roundtable.supervisor.workers import Workers
+from roundtable.supervisor.workers import Workers, gather
 from roundtable.verification import silence
 from roundtable.verification.explanation import explain
 from roundtable.verification.tutor import explain_mistakes
@@ -117,11 +117,16 @@ class Judge:
         theirs, waiting = explain_mistakes(tables, mistakes), {router for router, _ in mistakes}
         if not family and mistakes and mistakes[0][1].version == 6:
             theirs = chain([_ONLY_IPV6], theirs)
+        for router, obstacle in self._obstacles(plan, family):
+            if router in plan.topology.manual:
+                theirs, waiting = chain([obstacle], theirs), waiting | {router}
+            else:
+                own.append(obstacle)
         with self._probing:
             prober = Prober(tables, self._workers, is_needed)
             if links := prober.answering_after_all() or (not own and prober.dead_adjacencies()):
                 own, may_pass = [*links, *own], True
-            elif not own and not mistakes:
+            elif not own and not waiting:
                 gateways = Gateways(plan, verdict.reaches)
                 probes, lost, waiting = prober.probe(
                     verdict.samples, gateways, self._settings.seed, family
@@ -136,3 +141,14 @@ class Judge:
             family=family,
         )
         return verdict._replace(record=record, may_pass=may_pass)
+
+    def _obstacles(self, plan: Plan, family: int | None) -> Iterator[tuple[int, str]]:
+        """Looks at the routers that are the user's to configure, or that excuse lost probes."""
+        topology = plan.topology
+        routers = sorted(x for x in topology.manual | topology.firewalls if x < plan.n)
+        names = [topology.names[router] for router in routers]
+        found = gather(self._workers, work.FindObstacles(names)) if names else {}
+        for router, name in zip(routers, names, strict=True):
+            for version, what in found.get(name, ()):
+                if family in (None, version):
+                    yield router, f"{plan.name(router)} {what}"

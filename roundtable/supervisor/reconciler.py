@@ -444,7 +444,9 @@ class Reconciler:
             "converge": max(0.0, routed_at - started),
             "verify": now - (routed_at if self._computed else max(routed_at, attempt.begun_at)),
         }
-        logger.info("epoch %d: %s", verdict.epoch, verdict_in_words(record))
+        last = self.verdict and (self.verdict.epoch, self.verdict.record.waiting)
+        if not record.waiting or last != (verdict.epoch, record.waiting):  # `--wait` repeats these.
+            logger.info("epoch %d: %s", verdict.epoch, verdict_in_words(record))
         self.verdict, self._verdicts = verdict, self._verdicts + 1
         self._attempt = self._failure = self._unjudged_since = self._computed = None
         self._judged_at = now

@@ -23,6 +23,7 @@ from roundtable.plan.comparing import differences
 from roundtable.plan.configuration import refuse_fragments
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import Plan
+from roundtable.plan.saving import marked
 from roundtable.results import lookup
 from roundtable.results.record import Record
 from roundtable.results.tables import Tables
@@ -184,7 +185,10 @@ class Supervisor:
             workers = self._workers = remote = RemoteWorkers(captures)
             plan = remote.start(request.machines, request.cluster, plan)
             refuse_fragments(plan, settings.words)
-        topology, connected = plan.topology, time.monotonic()
+        topology, connected, wanted = plan.topology, time.monotonic(), plan
+        # A route cannot be added by an interface that is down, so such programs have to come first.
+        if any(topology.nodes[x].start and plan.cables_of(x) & plan.down for x in topology.manual):
+            plan = replace(plan, down_links=frozenset(), down_nodes=frozenset())
         size = size_in_words(plan.n, len(topology.links), len(topology.hosts), len(topology.lans))
         self._enter_stage(f"building {size}")
         environment = None if plan.machines else request.environment
@@ -193,6 +197,9 @@ class Supervisor:
         )
         built = time.monotonic()
         record = self._route(plan, settings, workers, is_adopted=False)
+        if plan is not wanted and record.is_usable:
+            verdict: ev.Verdict = self.lab.ask(ev.ChangeRequest(marked(topology, wanted)))
+            record = replace(verdict.record, seconds=record.seconds)
         record.seconds["build"] = built - connected
         if plan.machines:
             record.seconds = {"connect": connected - started, **record.seconds}

@@ -13,7 +13,7 @@ from roundtable.results.tables import Mistake, RoutingTable
 from router_agent.protocol.routes import Routes
 from router_agent.wire.routes import DORMANT, KERNEL_PROTOCOL, OVERRIDE, SELECTIVE, KernelRoute
 
-NO_ROUTE = "is missing"
+DIRECT = "deliver straight to the subnet, which the router is on"
 
 
 def audit_manual(
@@ -28,29 +28,35 @@ def audit_manual(
     destinations: dict[Prefix, int | Prefix] = {prefix: prefix for prefix in computed.owners}
     for other in range(plan.n):
         destinations |= {ip_network(own.address): other for own in plan.nodes[other].addresses}
-    forwarding = _Forwarding(
-        plan, router, kernel, ifindexes, {*destinations, *plan.announced(router)}
-    )
+    known = {*destinations, *plan.announced(router)}
+    forwarding = _Forwarding(plan, router, kernel, ifindexes, known)
+
+    def note(to: int | Prefix, part: Prefix, found: str, right: str) -> None:
+        table.mistakes.append(Mistake(to, str(part.network_address), found))
+        difference = f"the IPv{part.version} route {found}, and should {right}"
+        table.differences[to] = "; ".join(filter(None, [table.differences.get(to), difference]))
+
     for prefix, to in sorted(destinations.items(), key=lambda item: item[0].version):
         if to == router:
             continue
-        right = computed.ports_to(to)
-        ways = [(part, *forwarding.way(part)) for part in forwarding.parts(prefix)]
-        wrong = [(part, ports, flaw) for part, ports, flaw in ways if flaw or ports & ~right]
-        part, ports, flaw = (wrong or ways or [(prefix, right, "")])[0]
+        right, (ports, _) = computed.ports_to(to), forwarding.way(prefix)
         if isinstance(to, int) and prefix.version == 6:
-            if ports != table.ports(to):
-                table.held_in_ipv6[to] = ports
+            table.held_in_ipv6 |= {to: ports} if ports != table.ports(to) else {}
         elif ports != right:
             table.held[to] = ports
+        table.held |= {cut: forwarding.way(cut)[0] for cut in forwarding.cuts(prefix)}
         # Where no path leads, a default route does no harm.
-        if wrong and right:
-            found = flaw or f"goes {plan.via(router, ports)}"
-            found = found if part == prefix else f"to {part} {found}"
-            table.mistakes.append(Mistake(to, prefix.version, found))
-            difference = f"the IPv{prefix.version} route {found}"
-            difference += f", and should go {plan.via(router, right)}"
-            table.differences[to] = "; ".join(filter(None, [table.differences.get(to), difference]))
+        for part in forwarding.parts(prefix) if right else ():
+            ports, flaw = forwarding.way(part)
+            if flaw or ports & ~right:
+                found = flaw or f"goes {plan.via(router, ports)}"
+                found = found if part == prefix else f"to {part} {found}"
+                note(to, part, found, f"go {plan.via(router, right)}")
+                break
+    for subnet in (x for each in plan.live_interfaces(router) for x in each.subnets):
+        for part in filter(forwarding.diverts, [subnet, *forwarding.cuts(subnet)]):
+            table.held[part], flaw = forwarding.way(part)
+            note(part, part, flaw or f"goes {plan.via(router, table.held[part])}", DIRECT)
     return table
 
 
@@ -65,14 +71,20 @@ class _Forwarding:
         ifindexes: Sequence[int],
         known: set[Prefix],
     ) -> None:
-        self._known, self._routes = known, dict[Prefix, KernelRoute]()
+        self._routes: dict[Prefix, KernelRoute] = {}
         # Linux tries a route for some TOS or source first, and then the one of the lowest metric.
         for route in sorted(kernel, key=lambda each: (each.protocol != SELECTIVE, each.metric)):
             if route.protocol != DORMANT:
                 self._routes.setdefault(ip_network(route.destination), route)
-        # The router's own addresses and networks may lie in a wide prefix of another's.
-        self._known |= {x for each in plan.nodes[router].interfaces for x in each.networks}
         self._lengths = sorted({(x.version, x.prefixlen) for x in self._routes}, reverse=True)
+        # The router's own addresses and networks may lie in a wide prefix of another's.
+        interfaces = plan.nodes[router].interfaces
+        self._own = {ip_address(ip).packed for each in interfaces for ip in each.all_ips}
+        self._known = known.union(
+            (x for each in interfaces for x in (*each.networks, *map(ip_network, each.ips))),
+            (x for x in self._routes if x.is_link_local or x.is_loopback or x.is_multicast),
+        )
+        self._others = [prefix for prefix in self._routes if prefix not in self._known]
         ends = list(zip(plan.ends[router], ifindexes, strict=True))
         self._down = {ifindex for end, ifindex in ends if end.interface.cable in plan.down}
         self._port_of = {
@@ -81,31 +93,38 @@ class _Forwarding:
             for address in (*end.far_interface.all_ips, plan.nodes[end.neighbour].addresses[0][0])
         }
 
+    def cuts(self, prefix: Prefix) -> list[Prefix]:
+        """Returns the routes that take a piece out of a prefix, and are not judged on their own."""
+        if not (inner := [other for other in self._others if _is_inside(other, prefix)]):
+            return []
+        judged = [other for other in self._known if _is_inside(other, prefix)]
+        return [cut for cut in inner if not any(_is_inside(cut, other) for other in judged)]
+
     def parts(self, prefix: Prefix) -> Iterator[Prefix]:
         """Cuts a prefix into pieces of which each has one longest match."""
-        if prefix.num_addresses == 1:
-            yield prefix
-            return
-        inner = [x for x in (*self._routes, *self._known) if _is_inside(x, prefix)]
-        kernels_own = (x for x in inner if x.is_link_local or x.is_loopback or x.is_multicast)
-        excluded = self._known.union(kernels_own).intersection(inner)
-        cuts = [x for x in inner if x in self._routes and x not in excluded]
-        cuts = [x for x in cuts if not any(_is_inside(x, other) for other in excluded)]
-        stack = [prefix]
+        cuts, stack = self.cuts(prefix), [prefix]
         while stack:
-            if (part := stack.pop()) in excluded:
+            if (part := stack.pop()) != prefix and part in self._known:
                 continue
             if any(_is_inside(cut, part) for cut in cuts):
                 stack += reversed([*part.subnets()])
             else:
                 yield part
 
+    def diverts(self, part: Prefix) -> bool:
+        """Whether a route into one of the router's own subnets does other than deliver there."""
+        if (route := self._routes.get(part)) is None:
+            return False
+        gateways = {gateway for _, gateway in route.next_hops}
+        itself = {b"", part.network_address.packed} if part.num_addresses == 1 else {b""}
+        return not gateways or not gateways <= itself
+
     def way(self, part: Prefix) -> tuple[int, str]:
         """Returns the ports by which a piece's packets leave, and any flaw that loses them here."""
         lengths = (y for x, y in self._lengths if x == part.version and y <= part.prefixlen)
         matches = (self._routes.get(part.supernet(new_prefix=length)) for length in lengths)
         if (route := next(filter(None, matches), None)) is None:
-            return 0, NO_ROUTE
+            return 0, "is missing"
         if route.protocol == SELECTIVE:
             return 0, "picks packets by their TOS or source"
         if (route.protocol, route.metric) == (KERNEL_PROTOCOL, OVERRIDE):
@@ -118,6 +137,10 @@ class _Forwarding:
                 continue
             if (port := self._port_of.get((ifindex, gateway or direct))) is not None:
                 ports |= 1 << port
+            elif gateway in self._own:
+                flaw = f"goes via {ip_address(gateway)}, which is this router's own address"
+            elif gateway in (address for _, address in self._port_of):
+                flaw = f"goes via {ip_address(gateway)}, but by the wrong interface"
             elif gateway:
                 flaw = f"goes via {ip_address(gateway)}, which is no neighbouring router"
             else:

@@ -145,8 +145,16 @@ class Kernel:
         main = (tables := read_tables(messages, size))[MAIN_TABLE]
         return [*main, *_overrides(main, list(self._rules(family, size)), tables)]
 
+    def has_selective_rule(self, family: int) -> bool:
+        """Whether a policy rule before the main table selects by more than the destination."""
+        return None in self._all_rules(family, _FAMILIES[family])
+
     def _rules(self, family: int, size: int) -> Iterator[_Rule]:
         """Yields the policy rules that precede the main table and select only by destination."""
+        return filter(None, self._all_rules(family, size))
+
+    def _all_rules(self, family: int, size: int) -> Iterator[_Rule | None]:
+        """Also yields None for each of the other rules that precede it."""
         try:
             messages = self._netlink.dump(_GETRULE, _all_of(family))
         except OSError:  # A kernel may be built without policy routing.
@@ -157,6 +165,7 @@ class Kernel:
             found = attributes(message, ROUTE.size)
             suppresses = found.get(_SUPPRESS_LENGTH, _SUPPRESS_NOTHING) != _SUPPRESS_NOTHING
             if from_length or tos or flags or suppresses or found.keys() - _PLAIN_RULE:
+                yield None
                 continue
             destination = found.get(DST, bytes(size)), length
             (table,) = U32.unpack(found[TABLE])

@@ -103,12 +103,36 @@ def test_changes_do_not_fail_on_its_account_but_do_on_anothers(lab):
         lab.set_cost("m", "b", 9)
 
 
-def test_right_tables_are_not_verified_while_it_does_not_forward(lab):
+@pytest.mark.parametrize(
+    ("spoil", "repair", "problem"),
+    [
+        ("sysctl net.ipv4.ip_forward=0", "sysctl net.ipv4.ip_forward=1", "does not forward IPv4"),
+        ("ip rule add iif eth2 table 5", "ip rule del iif eth2", "selects by more than"),
+        ("nft add table ip t", "nft delete table ip t", "never arrived"),
+    ],
+)
+def test_right_routes_are_not_verified_while_something_else_decides(lab, spoil, repair, problem):
     type_in(lab, f"default {VIA_A}")
-    on(lab, "m", "sysctl net.ipv4.ip_forward=0")
+    on(lab, "m", spoil)
+    if "nft" in spoil:
+        on(lab, "m", "nft add chain ip t c { type filter hook forward priority 0 ; policy drop ; }")
     result = lab.verify(family=4)
-    on(lab, "m", "sysctl net.ipv4.ip_forward=1")
-    assert (result.waiting, "never arrived" in result.problems[0]) == (["m"], True)
+    on(lab, "m", repair)
+    assert (result.waiting, problem in result.problems[0]) == (["m"], True)
+
+
+def test_a_route_for_part_of_a_subnet_is_followed_only_for_its_own_addresses(lab):
+    type_in(lab, f"default {VIA_A}", f"198.51.100.200 {VIA_B}")
+    assert lab.paths("m", "198.51.100.1").paths == (("m", "a", "b"),)
+    assert lab.paths("m", "198.51.100.200").paths == (("m", "b"),)
+
+
+def test_a_route_that_leads_away_from_a_routers_own_subnet_is_a_mistake(lab):
+    type_in(lab, f"default {VIA_A}", f"172.16.1.2 {VIA_A}")
+    (problem,) = lab.verify(family=4).problems
+    assert problem.startswith('"m" to 172.16.1.2/32: the route goes via "a", and should deliver')
+    assert problem.endswith('packets loop: "m" → "a" → "m"')
+    assert lab.paths("b", "pc").broken == (("b", "a", "m", "a"),)
 
 
 def test_wait_gives_the_time_until_the_routes_were_right(lab):
@@ -129,3 +153,13 @@ def test_a_loop_is_traced(tmp_path):
         type_in(lab, "default via 172.16.0.0", node="b")
         assert lab.verify().problems[0].endswith('packets loop: "b" → "a" → "b"')
         assert lab.node_add("d").topology.manual == {0, 1, 2, 3}
+
+
+def test_its_programs_can_add_routes_by_a_link_that_starts_down(tmp_path):
+    text = f"""
+nodes: {{m: {{routing: manual, start: ip route add default {VIA_A}}}, a: }}
+links: [{{from: m, to: a, down: true}}]
+"""
+    (file := tmp_path / "saved.yaml").write_text(text)
+    with Lab.up(file) as lab:
+        assert lab.status().down_links == [("m", "a")]
