@@ -137,8 +137,8 @@ class Worker:
             case work.ReadKernel(node):
                 return request.answer(self._machine.read_kernel(node))
             case work.FindObstacles(routers):
-                here = [name for name in routers if name in self._machine.namespaces]
-                return request.answer({name: [*self._machine.obstacles(name)] for name in here})
+                present = [name for name in routers if name in self._machine.namespaces]
+                return request.answer({name: [*self._machine.obstacles(name)] for name in present})
             case work.FindAdditions(plan):
                 return request.answer(self._machine.additions(plan))
 
