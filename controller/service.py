@@ -65,7 +65,7 @@ class ControllerService:
 
     def _collect(self, request: Collect | Judge, form: int) -> Collection:
         self._rounds.resume(request.resume)
-        delay = max((link.delay or 0.0 for link in request.plan.topology.links), default=0.0)
+        delay = max((link.most_delay for link in request.plan.topology.links), default=0.0)
         # A silent link holds the rounds up until its agents give up on it, which is no fault.
         waiting = (request.settings.dead_interval or 0) - timing.answer_timeout(request.plan.n) / 2
         try:

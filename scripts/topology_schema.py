@@ -10,7 +10,7 @@ from typing import Any
 
 from roundtable.topology import forms, limits
 from roundtable.topology.fields import HOST, LAN, LINK, MEMBER, ROUTER, TOPOLOGY, Field, Record
-from roundtable.topology.steps import CHANGES, EXPECTATIONS, OUTAGE, TIME, Step
+from roundtable.topology.steps import CHANGES, EXPECTATIONS, OUTAGE, STARTS, TIME, Step
 
 Schema = dict[str, Any]
 
@@ -19,6 +19,9 @@ _WIDTH = 100
 
 
 def schema() -> Schema:
+    rate, pair = {"type": ["number", "string"], "minimum": 0}, _tuple(_ref("name"), _ref("name"))
+    keys = {"from": _ref("name"), "to": _ref("name"), "rate": rate}
+    by_keys = {"type": "object", "properties": keys, "required": [*keys], "maxProperties": 3}
     top = _object(
         TOPOLOGY,
         "The form of a topology file. `roundtable check` also tests what a schema cannot, such as "
@@ -27,6 +30,8 @@ def schema() -> Schema:
         hosts=_named("host", limits.NODES),
         lans={"type": ["object", "null"], "additionalProperties": _ref("lan")},
         links=_list(_ref("link"), maxItems=limits.LINKS),
+        demands=_list({"anyOf": [_tuple(_ref("name"), _ref("name"), rate), by_keys]}),
+        groups={"type": ["object", "null"], "additionalProperties": _list(pair, minItems=1)},
         checks=_list(_ref("check")),
         events=_list(_ref("event")),
     )
@@ -35,7 +40,9 @@ def schema() -> Schema:
     beside = {"patternProperties": {f"^(at|{'|'.join(flow)})$": True}}
     needs = {key: ["flow"] for key in flow if key != "flow"}
     as_check = {"properties": flow | {"at": False}, "dependencies": needs}
-    as_event = {"properties": dict.fromkeys(flow, False) | {"at": _ref("time")}, "required": ["at"]}
+    timed = {"properties": {"at": _ref("time")}, "required": ["at"]}
+    changing = {"allOf": [_ref("change"), {"properties": dict.fromkeys(flow, False)}]}
+    starts = (_step(step) | {"patternProperties": {"^at$": True}} for step in STARTS.values())
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "Roundtable topology",
@@ -52,7 +59,7 @@ def schema() -> Schema:
             "check": {
                 "anyOf": [*map(_step, EXPECTATIONS.values()), {"allOf": [_ref("change"), as_check]}]
             },
-            "event": {"allOf": [_ref("change"), as_event]},
+            "event": timed | {"anyOf": [changing, *starts]},
             "change": {"anyOf": [_step(step) | beside for step in CHANGES.values()]},
         },
     }
@@ -108,6 +115,10 @@ def _named(settings: str, most: int) -> Schema:
     values = {"anyOf": [_ref(settings), {"type": "null"}]}
     by_name = {"type": "object", "additionalProperties": values, "maxProperties": most}
     return {"anyOf": [_list(_ref("name"), maxItems=most), by_name]}
+
+
+def _tuple(*items: Schema) -> Schema:
+    return {"type": "array", "items": list(items), "minItems": len(items), "maxItems": len(items)}
 
 
 def _list(items: Schema, **bounds: int) -> Schema:

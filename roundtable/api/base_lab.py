@@ -11,15 +11,19 @@ from roundtable.common.text import Progress
 from roundtable.results.routes import MAX_PATHS, Forwarding, Paths, Route
 
 if TYPE_CHECKING:
-    from roundtable.api.events import PlayedEvent
+    from roundtable.api.events import Play
+    from roundtable.api.link_loads import Traffic
     from roundtable.api.options import Source
     from roundtable.api.result import Result
     from roundtable.plan.comparing import Difference
     from roundtable.plan.model import Plan
     from roundtable.topology.changes import Change, Event
-    from roundtable.topology.model import Topology
+    from roundtable.topology.loading import Demands
+    from roundtable.topology.model import Demand, Topology
 
 Cost: TypeAlias = Decimal | float | str
+
+_SECONDS_TO_MEASURE = 5.0
 
 
 class Shaping(TypedDict, total=False):
@@ -28,6 +32,11 @@ class Shaping(TypedDict, total=False):
     bandwidth: str | float | None
     delay: str | float | None
     loss: str | float | None
+    jitter: str | float | None
+    queue: str | float | None
+    reverse_bandwidth: str | float | None
+    reverse_delay: str | float | None
+    reverse_loss: str | float | None
 
 
 def require_verified(result: "Result") -> "Result":
@@ -105,8 +114,12 @@ class BaseLab(ABC):
 
     @abstractmethod
     def _play(
-        self, events: tuple["Event", ...] | None, progress: Progress | None
-    ) -> list["PlayedEvent"]: ...
+        self, events: tuple["Event", ...] | None, progress: Progress | None, series: bool
+    ) -> "Play": ...
+
+    @abstractmethod
+    def _measure(self, demands: tuple["Demand", ...], seconds: float) -> tuple[float, list[float]]:
+        """Returns the answer to a `MeasureTraffic`."""
 
     def link_down(
         self, a: str, b: str, *, interface: str | None = None, drain: bool = False
@@ -242,15 +255,43 @@ class BaseLab(ABC):
         return self._compare(loaded) if dry_run else self._apply(loaded)
 
     def play(
-        self, topology: "Source | None" = None, *, progress: Progress | None = None
-    ) -> list["PlayedEvent"]:
+        self,
+        topology: "Source | None" = None,
+        *,
+        progress: Progress | None = None,
+        series: bool = False,
+    ) -> "Play":
         """Makes a topology's `events` at their times, and reports on each. By default, its own.
 
         It waits for a verdict only after the last. A bad verdict raises nothing, but is reported.
+        With `series`, it also records what each link carries and drops over time.
         """
         from roundtable.topology.loading import load_events
 
-        return self._play(None if topology is None else load_events(topology), progress)
+        return self._play(None if topology is None else load_events(topology), progress, series)
+
+    def traffic(
+        self,
+        demands: "Demands | None" = None,
+        *,
+        unit: str | None = None,
+        measure: bool | str | float = False,
+    ) -> "Traffic":
+        """Returns the load that demands put on each link, under the tables as they are now.
+
+        `demands` is a file, `uniform`, `gravity` or a list, and by default the topology's own.
+        `unit` is the rate that a bare 1 stands for. With `measure`, a real lab also sends them, for
+        five seconds or for the time given.
+        """
+        from roundtable.api.link_loads import predicted, required_demands
+        from roundtable.api.options import seconds_of
+
+        result = self.result.with_all_tables()
+        found, warnings = required_demands(demands, result.topology, unit, result.settings.seed)
+        if not measure:
+            return predicted(result, found, warnings)
+        seconds = _SECONDS_TO_MEASURE if measure is True else seconds_of(measure)
+        return predicted(result, found, warnings, self._measure(found, seconds))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a topology that starts the same lab, with its addresses and with what is down."""

@@ -1,16 +1,12 @@
-"""Plays a topology's `events` on a real lab, and reports how the routers met each."""
+"""The report of a play: how the routers met each change, and what became of flows and commands."""
 
-import time
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from roundtable.common.errors import RoundtableError
-from roundtable.common.text import Progress, count
-from roundtable.topology.changes import Event, describe_change
-
-if TYPE_CHECKING:
-    from roundtable.api.connection import Connection
+from roundtable.common.files import save
+from roundtable.results.series import Sample
 
 
 @dataclass(frozen=True)
@@ -28,6 +24,68 @@ class PlayedEvent:
     """Whether the next event came first. `routes` then lasts until both had been met."""
     verified: bool | None
     """The verdict on those routes. None if the next event came before the verdict."""
+
+
+@dataclass(frozen=True)
+class PlayedFlow:
+    """One flow, as its receiver saw it."""
+
+    at: float
+    source: str
+    target: str
+    protocol: str
+    """`tcp` or `udp`."""
+    seconds: float
+    throughput: float = 0.0
+    """The bits of payload that arrived, per second."""
+    loss: float | None = None
+    """The share of datagrams that never arrived, or of TCP segments that were sent again."""
+    longest_outage: float | None = None
+    """The most seconds in which nothing arrived. It is counted in whole tenths of a second."""
+    error: str = ""
+    """Why it could not begin, or did not come to its end."""
+    congestion: str | None = None
+    """TCP's algorithm."""
+
+
+@dataclass(frozen=True)
+class PlayedCommand:
+    """One command, and how it ended."""
+
+    at: float
+    node: str
+    command: tuple[str, ...]
+    status: int | None
+    """None if it was still running a minute after the play, and so was ended."""
+    output: str
+
+
+class Play(list[PlayedEvent]):
+    """The reports of a play's changes, in order. It also has those of its flows and commands."""
+
+    def __init__(self, changes: Iterable[PlayedEvent] = ()) -> None:
+        super().__init__(changes)
+        self.flows: list[PlayedFlow] = []
+        self.commands: list[PlayedCommand] = []
+        self.series: list[Sample] = []
+        """By time. It has links only if the play was asked for its `series`."""
+
+    def write_series(self, path: str | os.PathLike[str]) -> None:
+        """Writes the series as CSV."""
+        from roundtable.report.spreadsheet import series_lines
+
+        save(path, series_lines(self.series))
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Writes one HTML page that plots the series, and marks changes, commands and errors."""
+        from roundtable.report.charts import charts_page
+
+        marks = [(event.at, event.change) for event in self]
+        for x in self.commands:
+            failed = "" if x.status == 0 else ", which fails"
+            marks.append((x.at, f"on {x.node}, run {' '.join(x.command)}{failed}"))
+        marks += ((x.at, f"flow {x.source} → {x.target}: {x.error}") for x in self.flows if x.error)
+        save(path, [charts_page(self.series, sorted(marks))])
 
 
 class Timing(NamedTuple):
@@ -51,36 +109,3 @@ def played(timings: Sequence[Timing]) -> list[PlayedEvent]:
         late, overtaken = each.made_at - each.at, each.routed_at is None
         reports.append(PlayedEvent(each.at, each.change, late, routes, overtaken, each.verified))
     return reports[::-1]
-
-
-def play(
-    connection: "Connection", events: Sequence[Event] | None, progress: Progress | None
-) -> list[PlayedEvent]:
-    """Makes each change at its time. With no `events`, it plays those of the lab's topology.
-
-    The clock runs here, so a play stops when its caller does.
-    """
-    # The simulator's reports come from this module too, and it has no use for messages.
-    from roundtable.messages.large_requests import AwaitOutcome, Rehearse, StartChange
-
-    events = connection.call(Rehearse(None if events is None else tuple(events)))
-    zero, answers = time.monotonic(), []
-    for number, (at, change) in enumerate(events, 1):
-        if progress:
-            progress(f"event {number:,} of {len(events):,}, at {at:g} s: {describe_change(change)}")
-        time.sleep(max(0.0, zero + at - time.monotonic()))
-        try:
-            answers.append(connection.call(StartChange(change)))
-        except RoundtableError as error:
-            which = f"the event at {at:g} s, {describe_change(change)}"
-            done = f"the play has stopped after {count(len(answers), 'event')}"
-            raise type(error)(f"{which}: {error}\n{done}") from None
-
-    outcomes = [*(answer.before for answer in answers[1:]), connection.call(AwaitOutcome())]
-    timings = []
-    for (at, change), answer, (end, verified) in zip(events, answers, outcomes, strict=True):
-        routed_at = None if end is None else end - zero
-        timings.append(
-            Timing(at, describe_change(change), answer.made_at - zero, routed_at, verified)
-        )
-    return played(timings)

@@ -24,7 +24,7 @@ from roundtable.results.routes import MAX_PATHS, Forwarding, Paths, Route
 if TYPE_CHECKING:
     import subprocess
 
-    from roundtable.api.events import PlayedEvent
+    from roundtable.api.events import Play
     from roundtable.api.options import Options, Source
     from roundtable.api.result import Result
     from roundtable.api.view import View
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from roundtable.plan.comparing import Difference
     from roundtable.plan.model import Plan
     from roundtable.topology.changes import Change, Event
-    from roundtable.topology.model import Topology
+    from roundtable.topology.model import Demand, Topology
 
 R = TypeVar("R")
 
@@ -249,11 +249,16 @@ class Lab(BaseLab):
         return self._connection.call(Compare(topology))
 
     def _play(
-        self, events: tuple["Event", ...] | None, progress: Progress | None
-    ) -> list["PlayedEvent"]:
-        from roundtable.api.events import play
+        self, events: tuple["Event", ...] | None, progress: Progress | None, series: bool
+    ) -> "Play":
+        from roundtable.api.playing import play
 
-        return play(self._connection, events, progress)
+        return play(self, events, progress, series)
+
+    def _measure(self, demands: tuple["Demand", ...], seconds: float) -> tuple[float, list[float]]:
+        from roundtable.messages.large_requests import MeasureTraffic
+
+        return self.ask(MeasureTraffic(demands, seconds))
 
     def routes(self, node: str) -> dict[str, Route]:
         return self._connection.call(small.GetRoutes(node))

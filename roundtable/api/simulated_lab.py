@@ -3,9 +3,10 @@
 from typing import Unpack
 
 from roundtable.api.base_lab import BaseLab, require_verified, vetted_family
-from roundtable.api.events import PlayedEvent
+from roundtable.api.events import Play, PlayedEvent
 from roundtable.api.options import Options, Source, read_options
 from roundtable.api.result import Result
+from roundtable.common.errors import InputError
 from roundtable.common.text import Progress
 from roundtable.plan.building import plan_to_run
 from roundtable.plan.comparing import Difference, differences
@@ -17,6 +18,7 @@ from roundtable.simulation.refusals import plan_after, rehearsed
 from roundtable.simulation.simulator import Simulation
 from roundtable.topology import Topology, load
 from roundtable.topology.changes import Change, Event, describe_change
+from roundtable.topology.model import Demand
 
 
 def simulate(
@@ -93,12 +95,17 @@ class SimulatedLab(BaseLab):
         plan = self._result.routes.plan
         return differences(Diff(plan, plan_after(plan, topology)))
 
+    def _measure(self, demands: tuple[Demand, ...], seconds: float) -> tuple[float, list[float]]:
+        raise InputError("a simulation sends no packets, so it cannot measure")
+
     def _play(
-        self, events: tuple[Event, ...] | None, progress: Progress | None
-    ) -> list[PlayedEvent]:
-        """The simulator has no clock. It meets each event in full, and waits for none."""
-        chosen, reports = self._events if events is None else events, []
+        self, events: tuple[Event, ...] | None, progress: Progress | None, series: bool
+    ) -> Play:
+        """The simulator has no clock. It meets each change in full, and skips the other events."""
+        chosen, reports = self._events if events is None else events, Play()
         for at, change in rehearsed(chosen, self._result.routes.plan, plan_after):
+            if not isinstance(change, Change):
+                continue
             words, result = describe_change(change), self._make(change)
             seconds = result.seconds["converge"]
             reports.append(PlayedEvent(at, words, 0.0, seconds, False, result.verified))

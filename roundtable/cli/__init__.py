@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from roundtable.cli import changes, experiments, files, lifecycle, queries
+from roundtable.cli import changes, files, lifecycle, planning, queries, testing
 from roundtable.cli.console import show_error
 from roundtable.common.errors import RoundtableError
 
@@ -18,7 +18,7 @@ _JOBS = {
     "Start and end labs": lifecycle.commands,
     "Look into a running lab": queries.commands,
     "Change a running lab": changes.commands,
-    "Put a topology to the test": experiments.commands,
+    "Put a topology to the test": [*testing.commands, *planning.commands],
     "Read topologies, and run nothing": files.commands,
 }
 

@@ -1,5 +1,6 @@
 """Commands that change a running lab, and return once its routes are verified again."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
@@ -9,11 +10,19 @@ import click
 
 import roundtable
 from roundtable.cli.console import exit_unless, progress, say, say_json, say_table, warn
-from roundtable.cli.options import attach, file_options, lab_option, printing_options, read
+from roundtable.cli.options import (
+    attach,
+    check_targets,
+    file_options,
+    lab_option,
+    printing_options,
+    read,
+)
 from roundtable.cli.summary import conclude, links_down
-from roundtable.common.text import count
+from roundtable.common.text import count, rate_in_words
 
 _MOST_DIFFERENCES = 30
+_KEYS = {"source": "from", "target": "to"}
 _drain_option = click.option(
     "--drain", is_flag=True, help="With down: move the traffic away first."
 )
@@ -31,6 +40,11 @@ _drain_option = click.option(
 @click.option("--bandwidth", metavar="B", help="With add or shape: such as 10Mbit, or none.")
 @click.option("--delay", metavar="D", help="With add or shape: such as 5ms, or none.")
 @click.option("--loss", metavar="L", help="With add or shape: such as 0.5%, or none.")
+@click.option("--jitter", metavar="J", help="With add or shape: such as 1ms, or none.")
+@click.option("--queue", metavar="Q", help="With add or shape: such as 20ms, or 50 packets as 50.")
+@click.option("--reverse-bandwidth", metavar="B", help="The same from B to A, if it differs.")
+@click.option("--reverse-delay", metavar="D", help="The same from B to A, if it differs.")
+@click.option("--reverse-loss", metavar="L", help="The same from B to A, if it differs.")
 @_drain_option
 @lab_option
 @printing_options
@@ -59,7 +73,8 @@ def link(
     if costs and action not in ("cost", "add"):
         raise click.UsageError(f"unexpected {costs[0]!r} after {action}")
     if shaping and action not in ("add", "shape"):
-        raise click.UsageError(f"--{min(shaping)} goes with add or shape, not with {action}")
+        option = min(shaping).replace("_", "-")
+        raise click.UsageError(f"--{option} goes with add or shape, not with {action}")
     if action == "shape" and not shaping:
         raise click.UsageError("give --bandwidth, --delay or --loss")
     if action == "add" and interface is not None:
@@ -153,25 +168,61 @@ def _conclude(result: "roundtable.Result", as_json: bool, shows_warnings: bool =
 
 @click.command()
 @click.argument("source", metavar="[TOPOLOGY]", required=False)
+@click.option("--series", metavar="FILE.csv", help="Write what flows and links carried over time.")
+@click.option("--report", metavar="FILE.html", help="Plot that, with the events marked.")
 @lab_option
 @printing_options
-def play(source: str | None, lab: str | None, as_json: bool) -> None:
+def play(
+    source: str | None, series: str | None, report: str | None, lab: str | None, as_json: bool
+) -> None:
     """Play a topology's events at their times; by default, the lab's."""
+    check_targets(filter(None, [series, report]), filter(None, [source]))
     with progress() as show:
         running = attach(lab, None, as_json)
-        events = running.play(source, progress=show)
+        events = running.play(source, progress=show, series=bool(series or report))
         result = running.result
+    if series:
+        events.write_series(series)
+    if report:
+        events.write_report(report)
     is_verified = result.verified and all(event.verified is not False for event in events)
     is_done = result.is_usable if result.topology.manual else is_verified
+    has_run = all(x.loss is not None for x in events.flows) and all(
+        x.status == 0 for x in events.commands
+    )
     if as_json:
         verdict = {"verified": is_verified, "problems": result.problems}
-        say_json({"format": 1, **verdict, "events": list(map(asdict, events))})
+        flows = [{_KEYS.get(x, x): y for x, y in asdict(each).items()} for each in events.flows]
+        others = {"flows": flows, "commands": list(map(asdict, events.commands))}
+        say_json({"format": 1, **verdict, "events": list(map(asdict, events)), **others})
     else:
+        _say_play(events)
+        conclude(result, as_json, brief=True, may_wait=True)
+    exit_unless(is_done and has_run)
+
+
+def _say_play(events: "roundtable.Play") -> None:
+    if events:
         heading = ["at, s", "event", "late, ms", "routes, ms", "verdict"]
         say_table([heading, *map(_row, events)], numeric=(0, 2, 3))
         say()
-        conclude(result, as_json, brief=True, may_wait=True)
-    exit_unless(is_done)
+    if events.flows:
+        heading = ["at, s", "flow", "throughput", "loss", "longest outage, s", ""]
+        say_table([heading, *map(_flow_row, events.flows)], numeric=(0, 2, 3, 4))
+        say()
+    for each in events.commands:
+        end = "was still running" if each.status is None else f"ended with status {each.status}"
+        say(f"at {each.at:g} s on {each.node}, `{shlex.join(each.command)}` {end}")
+        for line in each.output.splitlines():
+            say(f"  {line}")
+
+
+def _flow_row(flow: "roundtable.PlayedFlow") -> list[str]:
+    figures = ["", "", ""]
+    if flow.loss is not None:
+        figures = [rate_in_words(flow.throughput), f"{flow.loss:.2%}", f"{flow.longest_outage:.1f}"]
+    name = f"{flow.protocol.upper()} {flow.source} → {flow.target}"
+    return [f"{flow.at:,.3f}", name, *figures, flow.error]
 
 
 def _row(event: "roundtable.PlayedEvent") -> list[str]:

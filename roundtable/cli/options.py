@@ -121,6 +121,14 @@ lab_options = _together(
     ),
     machines_options,
 )
+demands_options = _together(
+    click.option(
+        "--demands",
+        metavar="FILE|uniform|gravity",
+        help="The traffic between nodes, in place of the topology's own.",
+    ),
+    click.option("--unit", metavar="RATE", help="What a bare demand of 1 stands for: 1Mbit, say."),
+)
 output_options = _together(
     *(click.option(f"--{kind}", metavar="FILE", help=text) for kind, text in _OUTPUTS.items())
 )

@@ -49,6 +49,17 @@ def number(value: Decimal) -> str:
     return digits.rstrip("0").rstrip(".") if "." in digits else digits
 
 
+def rate_in_words(bits: float) -> str:
+    """Returns a rate to three figures, such as `1.25Mbit`."""
+    rounded = float(f"{bits:.3g}")
+    power = next((power for power in (4, 3, 2, 1) if rounded >= 1000**power), 0)
+    return f"{rounded / 1000**power:g}{['', 'k', 'M', 'G', 'T'][power]}bit"
+
+
+def load_in_words(load: float, has_unit: bool) -> str:
+    return rate_in_words(load) if has_unit else f"{load:,.2f}"
+
+
 def link_name(a: str, b: str, interface: str | None = None) -> str:
     """Returns `a - b`, or `a - b (eth1)` for only the link on that interface of a."""
     return f"{a} - {b}" if interface is None else f"{a} - {b} ({interface})"

@@ -22,7 +22,7 @@ from roundtable.machine.own_files import give_files
 from roundtable.machine.programs import Programs
 from roundtable.machine.resolver import HOSTS, HostsFiles, resolver_files
 from roundtable.machine.tunnels import Tunnels
-from roundtable.messages.worker import BuildNodes, Cables
+from roundtable.messages.worker import BuildNodes, Cables, Counted
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import NOTHING, Plan
 from roundtable.topology.model import Host, Link, Node
@@ -91,19 +91,19 @@ class Emulation(Machine):
             run("ip", "-batch", "-", lines=self._veth_pairs(plan, cables))
         self._bridges.extend(plan, cables)
         self._configure(plan, addressing.for_what_is_new(diff, is_up))
-        before, after = diff.old.topology.cables, plan.topology.cables
+        after = plan.topology.cables
         self._shape((plan, cable, None, after[cable]) for cable in cables)
-        self._shape((plan, x, before[was], after[x]) for x, was in diff.cables_reshaped.items())
+        self._shape((plan, x, diff.as_it_was(x), after[x]) for x in diff.cables_reshaped)
         if self._capture:
             self._capture.add(plan, diff.cables_added, self.namespaces)
 
     def discard(self, diff: Diff) -> None:
         if self._capture:
             self._capture.remove(diff.new, diff.cables_added)
-        before, after = diff.old.topology.cables, diff.new.topology.cables
-        for cable, was in diff.cables_reshaped.items():
+        after = diff.new.topology.cables
+        for cable in diff.cables_reshaped:
             with suppress(LabError):
-                self._shape([(diff.new, cable, after[cable], before[was])])
+                self._shape([(diff.new, cable, after[cable], diff.as_it_was(cable))])
         self._end_nodes(diff.new, diff.nodes_added)
         for cable in self._ours(diff.new, diff.cables_added):
             with suppress(LabError):
@@ -147,6 +147,16 @@ class Emulation(Machine):
     def hide_addresses(self, by_name: Mapping[str, frozenset[str]]) -> None:
         self._hosts_files.hide(by_name)
 
+    def count_traffic(self, plan: Plan) -> list[Counted]:
+        """What a LAN sends to a member waits in a queue of the bridge's port."""
+        counts = super().count_traffic(plan)
+        if plan.topology.lans:
+            drops, links = self._bridges.namespace.count_drops(), len(plan.topology.links)
+            for index, (cable, is_reverse, sent, _) in enumerate(counts):
+                if is_reverse and cable >= links:
+                    counts[index] = Counted(cable, True, sent, drops.get(port_name(plan, cable), 0))
+        return counts
+
     def flush_captures(self) -> None:
         if self._capture:
             self._capture.flush()
@@ -184,7 +194,7 @@ class Emulation(Machine):
                 self.namespaces[new.topology.all_names[node]].forget_neighbours(requests)
         self._resize_packets(diff)
         self._hosts_files.follow(new)
-        if shaping.NO_DELAY in self.warnings and not any(cable.delay for cable in after):
+        if shaping.NO_DELAY in self.warnings and not any(cable.most_delay for cable in after):
             self.warnings.remove(shaping.NO_DELAY)
 
     def _held_in(self, plan: Plan) -> frozenset[int]:
@@ -275,13 +285,18 @@ class Emulation(Machine):
     def _shape(self, cables: Iterable[tuple[Plan, int, Link | None, Link | None]]) -> None:
         """Each item has a cable's plan and place, its old settings and its new ones."""
         changes = [
-            shaping.Reshaping(namespace, name, old, new)
+            shaping.Reshaping(namespace, name, old, new, mac != _source_mac(plan, cable))
             for plan, cable, old, new in cables
             for namespace, name, mac in self._sides(plan, cable)
             # What a link's port sends has been shaped already, by the node on the other machine.
             if mac or cable >= len(plan.topology.links)
         ]
         self.warnings += (each for each in shaping.reshape(changes) if each not in self.warnings)
+
+
+def _source_mac(plan: Plan, cable: int) -> str:
+    source = plan.topology.id_of(plan.topology.cables[cable].source)
+    return next(interface.mac for node, interface in plan.plugs[cable] if node == source)
 
 
 def _ifindex(plan: Plan, cable: int, side: int) -> int:

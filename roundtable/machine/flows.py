@@ -1,16 +1,21 @@
-"""The traffic that checks send: a TCP connection, and flows of numbered datagrams."""
+"""The traffic that a lab sends to measure something: a TCP connection, and flows of datagrams."""
 
 import errno
+import random
 import socket
 import struct
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from itertools import accumulate
 
-from roundtable.machine.namespace import Namespace
-from roundtable.messages.worker import FlowCounts, SendFlows
+from roundtable.machine.namespace import Namespace, Namespaces
+from roundtable.messages.worker import FlowCounts, Offer, SendFlows
 
+FRAME_BYTES = 242
+"""The size of each offered datagram as counters see it, with its Ethernet, IP and UDP headers."""
+_PAYLOAD, _SINK_PORT = bytes(FRAME_BYTES - 42), 18112
 _CONNECT_SECONDS, _MOST_SECONDS = 3, 600
 _IP_RECVERR, _IPV6_RECVERR = 11, 25
 _DATAGRAM = struct.Struct("!HI")
@@ -41,6 +46,8 @@ class Flows:
         self._until = time.monotonic() + _MOST_SECONDS
         self._threads: list[threading.Thread] = []
         self._open = ExitStack()
+        self._offers: list[tuple[Namespace, list[str], list[float]]] = []
+        self._dice = random.Random(0)
 
     def receive(self, node: Namespace, flows: int) -> int:
         """Returns the port, which serves both families."""
@@ -74,6 +81,29 @@ class Flows:
                     sender.sendto(_DATAGRAM.pack(flow, self._sent), (address, request.port))
 
         self._repeat(send_one_each)
+
+    def prepare_offers(
+        self, offers: Sequence[Offer], sinks: Sequence[str], namespaces: Namespaces
+    ) -> None:
+        """A sink is never read. It is there so that its node sends no ICMP errors back."""
+        for name in filter(namespaces.__contains__, sinks):
+            sink = self._open.enter_context(
+                namespaces[name].socket(socket.AF_INET, socket.SOCK_DGRAM)
+            )
+            sink.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 0)
+            with suppress(OSError):  # Another socket that has the port is as good a sink.
+                sink.bind(("", _SINK_PORT))
+        ours = (offer for offer in offers if offer.node in namespaces)
+        self._offers = [(namespaces[x], to, [*accumulate(counts)]) for x, to, counts in ours]
+
+    def send_slice(self) -> None:
+        """Each datagram has a socket, and so a port, of its own: it is a flow to be hashed anew."""
+        for namespace, addresses, sums in self._offers:
+            if count := int(sums[-1] + self._dice.random()):
+                with namespace.entered():
+                    for address in self._dice.choices(addresses, cum_weights=sums, k=count):
+                        with socket.socket(type=socket.SOCK_DGRAM) as sender, suppress(OSError):
+                            sender.sendto(_PAYLOAD, (address, _SINK_PORT))
 
     def read(self, forgets_gaps: bool) -> FlowCounts:
         counts = FlowCounts(self._sent, list(self._latest), self._longest_gap)

@@ -12,7 +12,7 @@ from roundtable.common.errors import InputError, LabError
 from roundtable.machine import priority
 from roundtable.machine.end_hosts import EndHosts
 from roundtable.machine.namespace import Namespace, Namespaces
-from roundtable.messages.worker import Cables
+from roundtable.messages.worker import Cables, Counted
 from roundtable.plan.diff import Diff
 from roundtable.plan.model import CONTROL_INTERFACE, Interface, Plan, Uplink
 from roundtable.topology.model import Host, Node
@@ -57,6 +57,21 @@ class Machine:
                     live = {name for name, state in kernel.interfaces().items() if state.is_up}
                 dead.update(each.cable for each in planned.interfaces if each.name not in live)
         return Cables(frozenset(dead), frozenset())
+
+    def count_traffic(self, plan: Plan) -> list[Counted]:
+        """Returns the counters of each direction that begins at a node here, or at a LAN."""
+        counts, topology = [], plan.topology
+        for name, planned in zip(topology.all_names, plan.nodes, strict=True):
+            if (namespace := self.namespaces.get(name)) is None:
+                continue
+            totals, drops = namespace.count_bytes(), namespace.count_drops()
+            for interface, cable, *_ in planned.interfaces:
+                sent, received = totals.get(interface, (0, 0))
+                is_reverse = topology.cables[cable].source != name
+                counts.append(Counted(cable, is_reverse, sent, drops.get(interface, 0)))
+                if cable >= len(topology.links):
+                    counts.append(Counted(cable, True, received, 0))
+        return counts
 
     def read_kernel(self, node: str) -> tuple[list[KernelRoute], dict[str, int]]:
         """Returns a node's routes, and the index of each of its interfaces."""

@@ -126,6 +126,13 @@ class Namespace:
         counts = ((name.strip(), figures.split()) for name, figures in rows)
         return {name: (int(figures[8]), int(figures[0])) for name, figures in counts}
 
+    def count_drops(self) -> dict[str, int]:
+        """Returns the packets that each interface with a bandwidth has had no room to queue."""
+        with self.kernel() as kernel:
+            drops = kernel.drops()
+            states = kernel.interfaces() if drops else {}
+        return {name: drops[x.ifindex] for name, x in states.items() if x.ifindex in drops}
+
     def set_link(self, interface: str, up: bool) -> None:
         for code in self._change_link(_SETLINK, interface, _UP if up else 0):
             if up or code != errno.ENODEV:  # One that has been deleted is as good as down.

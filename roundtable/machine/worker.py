@@ -166,6 +166,12 @@ class Worker:
                 self._flows[key].send(self._machine.namespaces[node], request)
             case work.ReadFlows(key, forgets_gaps):
                 return request.answer(self._flows[key].read(forgets_gaps))
+            case work.PrepareOffers(key, offers, sinks):
+                self._flows[key].prepare_offers(offers, sinks, self._machine.namespaces)
+            case work.SendSlice(key):
+                self._flows[key].send_slice()
+            case work.CountTraffic(plan):
+                return request.answer(self._machine.count_traffic(plan))
             case work.EndFlows(key):
                 self._flows.pop(key, Flows()).end()
 

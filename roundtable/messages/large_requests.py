@@ -11,7 +11,7 @@ from roundtable.plan.comparing import Difference
 from roundtable.plan.model import Plan
 from roundtable.results.record import Record
 from roundtable.topology.changes import Change, Event, ExpectOutage
-from roundtable.topology.model import Topology
+from roundtable.topology.model import Demand, Topology
 from router_agent.wire.settings import Settings
 
 
@@ -123,6 +123,28 @@ class MeasureOutage(Request[Outage], frozen=True):
     check: ExpectOutage
 
 
+class MeasureTraffic(Request[tuple[float, list[float]]], frozen=True):
+    """Sends demands through the lab. The answer is as `Traffic.scale`, and each arc's load."""
+
+    demands: tuple[Demand, ...]
+    seconds: float
+
+
+class LinkCounters(NamedTuple):
+    """One direction of a cable, with the bytes that it has carried and the packets it dropped."""
+
+    source: str
+    target: str
+    interface: str | None
+    """The interface of the cable's own source, if the cable has a parallel one."""
+    sent: int
+    drops: int
+
+
+class GetCounters(Request[list[LinkCounters]], frozen=True):
+    """Asks for every cable's counters. It never waits for a verdict."""
+
+
 class GetResult(RecordRequest, frozen=True):
     """Asks for the latest verdict, or for a fresh one if any kernel has changed since."""
 
@@ -149,6 +171,8 @@ LargeRequest: TypeAlias = (
     | AwaitOutcome
     | Verify
     | MeasureOutage
+    | MeasureTraffic
+    | GetCounters
     | GetResult
     | GetTables
     | GetPlan

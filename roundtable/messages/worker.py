@@ -298,6 +298,44 @@ class EndFlows(Request[None], frozen=True):
     key: int
 
 
+class Counted(NamedTuple):
+    """The bytes that one direction of a cable has carried, and the packets that found no room."""
+
+    cable: int
+    is_reverse: bool
+    sent: int
+    drops: int
+
+
+class CountTraffic(Request[list[Counted]], frozen=True):
+    """Asks for the counters of the directions that this machine can see."""
+
+    plan: Plan
+
+
+class Offer(NamedTuple):
+    """What one node is to send in each slice of a measurement."""
+
+    node: str
+    addresses: list[str]
+    datagrams: list[float]
+    """For each address, how many on average."""
+
+
+class PrepareOffers(Request[None], frozen=True):
+    """Gets ready to send these, and has the `sinks` discard what comes to them."""
+
+    key: int
+    offers: list[Offer]
+    sinks: list[str]
+
+
+class SendSlice(Request[None], frozen=True):
+    """Sends one slice of the offers. `EndFlows` ends them."""
+
+    key: int
+
+
 class Queues(NamedTuple):
     """The state of one node's queueing disciplines."""
 
@@ -349,6 +387,7 @@ WorkerRequest: TypeAlias = (
     | FindTampering | FindObstacles | FindAdditions
     | ExpectProbes | SendProbes | EndProbes | FindQueues
     | Connect | ReceiveFlows | SendFlows | ReadFlows | EndFlows
+    | CountTraffic | PrepareOffers | SendSlice
     | GetWarnings | GetNamespaces | ListHosts | CommandRequest | ControllerRequest
 )  # fmt: skip
 RemoteRequest: TypeAlias = WorkerRequest | RenewLease | Stop

@@ -1,14 +1,15 @@
 """The difference between two plans: what a running lab must do to get from one to the other."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
+from typing import Any
 
 from roundtable.plan.model import Interface, Plan
 from roundtable.topology.changes import AddNode, Change, SetCost, SetLink, SetNode, Shape
-from roundtable.topology.model import Topology
-from roundtable.topology.quantities import SHAPING
+from roundtable.topology.model import Link, Topology
+from roundtable.topology.quantities import SHAPING, TWO_WAY
 
 _MOST_AGENTS_TO_REPAIR = 10
 """At 40 and at 197 routers, the two ways take as long when about five links have changed."""
@@ -61,15 +62,34 @@ class Diff:
 
     @cached_property
     def cables_reshaped(self) -> dict[int, int]:
-        """Those of `cables_kept` that have another bandwidth, delay or loss."""
-        old, new, shape = self.old.topology.cables, self.new.topology.cables, attrgetter(*SHAPING)
-        kept = () if old is new else self.cables_kept.items()
-        return {place: was for place, was in kept if shape(new[place]) != shape(old[was])}
+        """Those of `cables_kept` that are shaped otherwise, in either direction."""
+        if self.old.topology is self.new.topology:
+            return {}
+        cables, shape = self.new.topology.cables, attrgetter(*SHAPING)
+        return {
+            x: y
+            for x, y in self.cables_kept.items()
+            if shape(self.as_it_was(x)) != shape(cables[x])
+        }
 
     @property
     def needs_preparing(self) -> bool:
         """Whether any of the work can fail for want of something, and so must come first."""
         return bool(self.nodes_added or self.cables_added or self.cables_reshaped)
+
+    def as_it_was(self, cable: int) -> Link:
+        """Returns the old shaping of a cable that stays, with its ends in their new order."""
+        old = self.old.topology.cables[self.cables_kept[cable]]
+        if old.source == self.new.topology.cables[cable].source:
+            return old
+        there, back, turned = old.way(False), old.way(True), dict[str, Any]()
+        for key in TWO_WAY:
+            forward, reverse = getattr(back, key), getattr(there, key)
+            turned |= {
+                key: forward or None,
+                f"reverse_{key}": None if reverse == forward else reverse,
+            }
+        return replace(old, **turned)
 
     @cached_property
     def interfaces_down(self) -> list[tuple[int, Interface]]:

@@ -11,6 +11,7 @@ from string import Template
 
 from roundtable.common.text import printable
 from roundtable.report.payload import payload
+from roundtable.results.loads import Loads, Matrix, load_links
 from roundtable.results.record import Record
 
 _COMMON_SCRIPTS = (
@@ -28,9 +29,12 @@ _COMMON_SCRIPTS = (
 )
 
 
-def page(result: Record) -> str:
+def page(result: Record, loads: Loads | None = None) -> str:
+    """Links are coloured by the `loads`, or else by those of the topology's own demands."""
+    if loads is None and (topology := result.topology).demands:
+        loads = load_links(result.routes, Matrix(topology, topology.demands))
     # In base64, no name can end the element that it is in.
-    data = zlib.compress(json.dumps(payload(result), separators=(",", ":")).encode())
+    data = zlib.compress(json.dumps(payload(result, loads), separators=(",", ":")).encode())
     scripts = "timeline", "replay", "main"
     return assemble(result.topology.name, scripts, data=base64.b64encode(data).decode())
 
@@ -47,10 +51,10 @@ def assemble(
 
     With `may_connect`, the scripts may send requests to the server that the page came from.
     """
-    style = "\n".join(_asset(f"{name}.css") for name in ("page", *styles))
-    script = "\n".join(_asset(f"{name}.js") for name in (*_COMMON_SCRIPTS, *scripts))
+    style = "\n".join(asset(f"{name}.css") for name in ("page", *styles))
+    script = "\n".join(asset(f"{name}.js") for name in (*_COMMON_SCRIPTS, *scripts))
     policy = f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}"
-    return Template(_asset("page.html")).substitute(
+    return Template(asset("page.html")).substitute(
         title=html.escape(printable(title)),
         policy=f"{policy}; connect-src 'self'" if may_connect else policy,
         style=style,
@@ -59,7 +63,7 @@ def assemble(
     )
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     return (files("roundtable.report") / "assets" / name).read_text(encoding="utf-8")
 
 

@@ -7,11 +7,12 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from roundtable.common.text import count, printable
+from roundtable.common.text import count, load_in_words, printable
 from roundtable.plan.model import Interface, Plan
 from roundtable.report.placement import Placement, place
 from roundtable.report.trace import senders_by_round
 from roundtable.report.vertices import cable_ends
+from roundtable.results.loads import Loads
 from roundtable.results.record import Record
 from roundtable.results.tables import Tables
 from roundtable.topology.model import Topology
@@ -22,9 +23,22 @@ from router_agent.protocol.prefixes import Prefix
 _STATED = -1
 
 
-def payload(result: Record) -> dict[str, Any]:
+def payload(result: Record, loads: Loads | None = None) -> dict[str, Any]:
     sends = _sends(result) if result.settings.trace else None
-    return _without_replay(result, place(result.topology)) | {"sends": sends}
+    traffic = loads and _traffic(loads)
+    return _without_replay(result, place(result.topology)) | {"sends": sends, "traffic": traffic}
+
+
+def _traffic(loads: Loads) -> dict[str, Any]:
+    """Each arc has its share, of its capacity or else of the greatest load, and that in words."""
+    links, most = loads.links, max(loads.by_arc, default=0) or 1
+    is_utilisation = any(link.utilisation for link in links)
+    arcs = []
+    for link in links:
+        words = load_in_words(link.load, loads.has_unit)
+        words += "" if link.utilisation is None else f", {link.utilisation:.0%}"
+        arcs.append([(link.utilisation or 0) if is_utilisation else link.load / most, words])
+    return {"of": "capacity" if is_utilisation else "the greatest load", "arcs": arcs}
 
 
 def _without_replay(result: Record, placement: Placement) -> dict[str, Any]:

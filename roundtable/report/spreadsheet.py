@@ -1,4 +1,4 @@
-"""Every table as CSV that is safe to open in a spreadsheet."""
+"""Every table, or the series of a play, as CSV that is safe to open in a spreadsheet."""
 
 import csv
 import io
@@ -10,6 +10,7 @@ from roundtable.common.text import number, printable
 from roundtable.results import lookup
 from roundtable.results.record import Record
 from roundtable.results.routes import Route
+from roundtable.results.series import Sample
 from roundtable.results.tables import Tables
 
 COLUMNS = (
@@ -34,11 +35,7 @@ _BEFORE_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 
 def csv_lines(result: Record) -> Iterator[str]:
     """Yields a heading, and then a line for each route of each router and host."""
-
-    @cache
-    def cell(*texts: str) -> str:
-        return _BEFORE_FORMULA.sub(r"\1'", printable(" | ".join(texts)))
-
+    cell = cache(_cell)
     yield _BYTE_ORDER_MARK + _line(COLUMNS)
     for name in result.topology.all_names:
         for route in _routes(result.routes, name):
@@ -55,6 +52,18 @@ def csv_lines(result: Record) -> Iterator[str]:
                     cell(route.difference),
                 ]
             )
+
+
+def series_lines(samples: Iterable[Sample]) -> Iterator[str]:
+    cell = cache(_cell)
+    yield _BYTE_ORDER_MARK + _line(["time", "kind", "from", "to", "name", "rate", "drops"])
+    for time, kind, source, target, name, rate, drops in samples:
+        figures = f"{rate:.0f}", "" if drops is None else str(drops)
+        yield _line([f"{time:.3f}", kind, cell(source), cell(target), cell(name), *figures])
+
+
+def _cell(*texts: str) -> str:
+    return _BEFORE_FORMULA.sub(r"\1'", printable(" | ".join(texts)))
 
 
 def _routes(tables: Tables, name: str) -> list[Route]:

@@ -13,6 +13,7 @@ from itertools import permutations
 from roundtable.common.errors import InputError
 from roundtable.common.prefix import Address, Prefix, as_address
 from roundtable.plan.addresses import addresses_in_use, answering_addresses
+from roundtable.plan.model import Plan
 from roundtable.results.routes import Forwarding, Paths, Route, walk
 from roundtable.results.tables import Hop, HostRoute, Tables
 from router_agent.protocol.labels import scaled, unscaled
@@ -98,13 +99,28 @@ def _routes_on_the_way(
     return topology.all_names[target], route_at
 
 
-def _holder(tables: Tables, source: int, address: Address) -> int | None:
-    """Returns the node that has an address, or else the owner of the prefix that it is in."""
-    plan, text = tables.plan, str(address)
+def holder_of(plan: Plan, target: str) -> int:
+    """Returns the node that has a name, or an address of its own. Raises InputError."""
+    if plan.topology.has_node(target) or not (address := as_address(target)):
+        return plan.topology.id_of(target)
+    if (node := _own_holder(plan, address)) is None:
+        raise InputError(f"no node has the address {address}")
+    return node
+
+
+def _own_holder(plan: Plan, address: Address) -> int | None:
+    text = str(address)
     for node, planned in enumerate(plan.nodes):
         on_cables = (ip for interface in planned.interfaces for ip in interface.ips)
         if text in (*on_cables, *(own.address for own in planned.addresses)):
             return node
+    return None
+
+
+def _holder(tables: Tables, source: int, address: Address) -> int | None:
+    """Returns the node that has an address, or else the owner of the prefix that it is in."""
+    if (node := _own_holder(plan := tables.plan, address)) is not None:
+        return node
     subnets = [x for node in plan.nodes for each in node.interfaces for x in each.subnets]
     offers = [(x, router) for router, node in enumerate(plan.topology.nodes) for x in node.prefixes]
     if any(address in subnet for subnet in subnets):

@@ -7,8 +7,9 @@ from roundtable.plan import memory
 from roundtable.plan.building import after
 from roundtable.plan.configuration import refuse_fragments
 from roundtable.plan.model import Plan
+from roundtable.results import lookup
 from roundtable.simulation.engine import refuse_negative_cycle
-from roundtable.topology.changes import Change, Edit, Event, describe_change
+from roundtable.topology.changes import Change, Edit, Event, RunCommand, describe_change
 from roundtable.topology.model import Topology
 
 
@@ -42,7 +43,13 @@ def rehearsed(
         raise InputError("the lab's topology has no events; name a file that has some")
     for at, change in in_order:
         try:
-            plan = plan_after(plan, change)
+            if isinstance(change, Change):
+                plan = plan_after(plan, change)
+            elif isinstance(change, RunCommand):
+                plan.topology.id_of(change.node)
+            else:
+                plan.topology.id_of(change.source)
+                lookup.holder_of(plan, change.target)
         except InputError as error:
             raise type(error)(
                 f"the event at {at:g} s, {describe_change(change)}: {error}"

@@ -238,7 +238,7 @@ def _between(plan: Plan, node: int, hop: Hop) -> str:
 
 def _most_delay(plan: Plan, hops: int) -> float:
     """Returns the most delay on a path with this many hops between routers."""
-    delays = sorted((cable.delay or 0 for cable in plan.topology.cables), reverse=True)
+    delays = sorted((cable.most_delay for cable in plan.topology.cables), reverse=True)
     if not (plan.hosts or plan.topology.lans):
         return sum(delays[:hops])
     # A hop may cross two cables, hosts add two hops, and ARP crosses each of those twice more.
@@ -267,6 +267,6 @@ def _is_excused(plan: Plan, hops: Iterable[Hop], tries: int) -> bool:
     A cable that loses everything is not lossy but silent, and excuses nothing.
     """
     cables = (x for hop in hops for x in {hop.interface.cable, hop.far_interface.cable})
-    losses = (plan.topology.cables[cable].loss or 0 for cable in cables)
+    losses = (plan.topology.cables[cable].most_loss for cable in cables)
     gets_through: float = math.prod(1 - loss for loss in losses if loss < 1)
     return (1 - gets_through) ** tries > _BY_CHANCE

@@ -15,6 +15,7 @@ from roundtable.common.text import quoted
 from roundtable.machine.end_hosts import crowded_lans
 from roundtable.messages import worker as work
 from roundtable.messages.controller import GetEpoch
+from roundtable.messages.large_requests import LinkCounters
 from roundtable.messages.small_requests import CableState, LabState
 from roundtable.plan.configuration import agent_config
 from roundtable.plan.model import AgentMode, End, Plan
@@ -112,6 +113,16 @@ def cables(lab: Driver) -> list[CableState]:
                     name, cable.target, interface.name, is_up, *counts, is_silent
                 )
     return [states[cable] for cable in sorted(states)]
+
+
+def counters(lab: Driver) -> list[LinkCounters]:
+    plan, found = lab.state.plan, []
+    for counts in lab.workers.ask_all(work.CountTraffic(plan)):
+        for place, is_reverse, sent, drops in counts:
+            cable, interface = plan.topology.cables[place], interface_if_parallel(plan, place)
+            ends = (cable.target, cable.source) if is_reverse else (cable.source, cable.target)
+            found.append(LinkCounters(*ends, interface, sent, drops))
+    return found
 
 
 def catch_up(lab: Driver, is_patient: bool) -> ev.Verdict:

@@ -31,7 +31,7 @@ from roundtable.simulation.refusals import rehearsed
 from roundtable.supervisor import events as ev
 from roundtable.supervisor import queries
 from roundtable.supervisor.driver import Driver
-from roundtable.supervisor.outage import measure_outage
+from roundtable.supervisor.measuring import measure_outage, measure_traffic
 from roundtable.supervisor.workers import OwnWorker, Workers, gather
 from router_agent.system import linux
 from router_agent.wire.settings import Settings
@@ -121,6 +121,10 @@ class Supervisor:
                 return request.answer(self.lab.ask(ev.StatusRequest()).change_age)
             case large.MeasureOutage(check):
                 return request.answer(measure_outage(self.lab, check))
+            case large.MeasureTraffic(demands, seconds):
+                return request.answer(measure_traffic(self.lab, demands, seconds))
+            case large.GetCounters():
+                return request.answer(queries.counters(self.lab))
             case large.GetTables():
                 return request.answer(gather(self.lab.workers, request))
             case small.GetNamespaces(node):

@@ -7,7 +7,7 @@ without the readers.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
+from roundtable.topology.model import Demand, Group, Host, Lan, Link, Member, Node, Topology
 
 if TYPE_CHECKING:
     from roundtable.topology.loading import from_networkx, load
@@ -29,6 +29,8 @@ else:
 
 
 __all__ = [
+    "Demand",
+    "Group",
     "Host",
     "Lan",
     "Link",

@@ -15,12 +15,13 @@ from roundtable.common.errors import InputError
 from roundtable.common.text import quoted
 from roundtable.topology import limits
 from roundtable.topology.costs import read_cost
+from roundtable.topology.demands import Written, vetted_demands
 from roundtable.topology.draft import Draft, Edge, Vertex, attribute_key, first_of
 from roundtable.topology.findings import Findings, Place, shown
-from roundtable.topology.metric import COST_KEYS, choose_costs
+from roundtable.topology.metric import COST_KEYS, capacity_of, choose_costs
 from roundtable.topology.model import Link, Node, Topology
 from roundtable.topology.parsing import parse_name
-from roundtable.topology.quantities import SHAPING, is_number, parse_coordinate, parse_flag
+from roundtable.topology.quantities import TWO_WAY, is_number, parse_coordinate, parse_flag
 from roundtable.topology.rules import warn_if_doubled, without_self_loops
 from roundtable.topology.suspect_names import Mention, warn_of_suspect_names
 
@@ -56,7 +57,9 @@ def assemble(draft: Draft, name: str, cost: str | None) -> Topology:
     _vet_names(draft, names, edges)
     links = _links(zip(edges, costs, strict=True), names, keeps_reverse_cost, draft)
     kept = without_self_loops(links, findings)
-    return Topology(name, tuple(nodes.values()), kept, cost_source=cost_source)
+    rows = (Written(at, names.get(a, a), names.get(b, b), x) for at, a, b, x in draft.demands)
+    demands = vetted_demands(rows, list(names.values()), findings)
+    return Topology(name, tuple(nodes.values()), kept, cost_source=cost_source, demands=demands)
 
 
 def _vet_names(draft: Draft, names: dict[str, str], edges: list[Edge]) -> None:
@@ -151,6 +154,8 @@ def _link(
         read_cost(back, edge.place, findings) if keeps_reverse_cost and back is not None else None
     )
     shaping = _shaping(edge, findings) if draft.is_table else {}
+    if "bandwidth" not in shaping:
+        shaping["capacity"] = capacity_of(edge)
     link = Link(names[edge.source], names[edge.target], cost, reverse_cost, one_way, **shaping)
     return link, is_arc
 
@@ -158,7 +163,7 @@ def _link(
 def _shaping(edge: Edge, findings: Findings) -> dict[str, Any]:
     """Returns the edge's bandwidth, delay and loss. Only a value that has a unit counts."""
     shaping = {}
-    for key, parse in SHAPING.items():
+    for key, parse in TWO_WAY.items():
         if (value := edge.attributes.get(key)) is None:
             continue
         if not is_number(value):
@@ -172,12 +177,14 @@ def _shaping(edge: Edge, findings: Findings) -> dict[str, Any]:
 def _joined(first: Link, back: Link, place: Place, findings: Findings) -> Link:
     """Merges two opposite arcs into one link with a cost for each direction."""
     shaping = {}
-    for key in SHAPING:
+    for key in TWO_WAY:
         there, here = getattr(first, key), getattr(back, key)
         shaping[key] = here if there is None else there
         if here is not None and here != shaping[key]:
             message = f"a link has one {key} for both directions, so the first row's is used"
             findings.warn(place, message, kind=f"two {key}")
+    if back.capacity != first.capacity:
+        shaping["reverse_capacity"] = back.capacity
     return replace(first, reverse_cost=back.cost, one_way=False, **shaping)
 
 

@@ -86,6 +86,12 @@ class Shape(Entry, frozen=True):
     delay: float | UnsetType | None = UNSET
     loss: float | UnsetType | None = UNSET
     interface: str | None = None
+    jitter: float | UnsetType | None = UNSET
+    queue: int | float | UnsetType | None = UNSET
+    reverse_bandwidth: int | UnsetType | None = UNSET
+    """This and the next two are from the target to the source. Otherwise both ways are set."""
+    reverse_delay: float | UnsetType | None = UNSET
+    reverse_loss: float | UnsetType | None = UNSET
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -113,17 +119,43 @@ LinkChange = SetLink | SetCost | RemoveLink | Shape
 """The changes to every link between two ends, or only to the one on the source's `interface`."""
 
 
+class StartFlow(Entry, frozen=True):
+    """An event that starts a flow: `{flow: [a, b], for: 10s}`. It is TCP, or with a `rate` UDP."""
+
+    source: str
+    target: str
+    seconds: int
+    rate: int | None = None
+    family: int | None = None
+    congestion: str | None = None
+    """TCP's congestion control, such as `reno`."""
+
+
+class RunCommand(Entry, frozen=True):
+    """An event that starts a command on a node: `{node: a, run: ./measure.sh}`."""
+
+    node: str
+    command: tuple[str, ...]
+
+
+Action = Change | StartFlow | RunCommand
+
+
 class Event(NamedTuple):
-    """A change at a time: `{at: 2s, link_down: [a, b]}`."""
+    """A change, a flow or a command at a time: `{at: 2s, link_down: [a, b]}`."""
 
     at: float
     """The seconds from the start of the play."""
-    change: Change
+    change: Action
 
 
-def describe_change(change: Change) -> str:
-    """Returns a change in a few words."""
+def describe_change(change: Action) -> str:
+    """Returns a change, a flow or a command in a few words."""
     match change:
+        case StartFlow(a, b, _, rate):
+            return f"{'UDP' if rate else 'TCP'} flow from {a} to {b}"
+        case RunCommand(node, command):
+            return f"on {node}, run {shlex.join(command)}"
         case SetLink():
             return f"{_link(change)} {_state(change)}"
         case SetCost(cost=cost, reverse_cost=back):
@@ -249,8 +281,8 @@ ExpectOfPackets = ExpectPing | ExpectConnect | ExpectBlocked
 Check = ExpectOfRoutes | ExpectOfPackets | ExpectVerified | ExpectOutage | ExpectCommand | Change
 
 
-def change_in(check: Check) -> Change | None:
-    """Returns the change that an entry of `checks` makes, if it makes one."""
+def change_in(check: Check | Action) -> Change | None:
+    """Returns the change that a check or an event makes, if it makes one."""
     if isinstance(check, ExpectOutage):
         return check.change
     return check if isinstance(check, Change) else None

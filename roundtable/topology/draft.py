@@ -51,6 +51,8 @@ class Draft:
     """Whether a directed edge without an opposite is a link both ways, though this is no table."""
     is_undirected: bool = False
     """Whether the file says that each edge goes both ways, at one cost."""
+    demands: list[tuple[Place, str, str, object]] = field(default_factory=list)
+    """Each has its place, the ids of two vertices, and a rate."""
 
     def add_vertex(self, key: str, attributes: Attributes, place: Place = None) -> None:
         if key in self.vertices:

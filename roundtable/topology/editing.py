@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -17,8 +18,9 @@ from roundtable.topology.changes import (
     Shape,
 )
 from roundtable.topology.findings import Findings, Part, Place, Places
-from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
+from roundtable.topology.model import Group, Host, Lan, Link, Member, Node, Topology
 from roundtable.topology.parts import cable_of, member_of
+from roundtable.topology.quantities import TWO_WAY
 from roundtable.topology.rules import vetted
 
 ONE_COST = "a member of a LAN has one cost, which it pays to send; give only that"
@@ -39,7 +41,7 @@ def edited(
             if not change.settings:
                 raise InputError("give a bandwidth, a delay or a loss to set")
             cables = only or cables_between(topology, a, b)
-            return _with_settings(topology, cables, lambda _: change.settings)
+            return _with_settings(topology, cables, partial(_reshaped, change))
         case AddLink(link):
             topology = _checked(_with_link(topology, link))
         case RemoveLink(a, b):
@@ -48,7 +50,13 @@ def edited(
             topology = _checked(_with_node(topology, name, is_host))
         case RemoveNode(name):
             topology = _without_node(topology, name)
-    return replace(topology, checks=(), events=())
+    return replace(topology, checks=(), events=(), groups=_groups_left(topology))
+
+
+def _groups_left(topology: Topology) -> tuple[Group, ...]:
+    joined = {frozenset((x.source, x.target)) for x in topology.cables} if topology.groups else ()
+    left = (x._replace(links=(*(y for y in x.links if {*y} in joined),)) for x in topology.groups)
+    return tuple(group for group in left if group.links)
 
 
 def cables_between(topology: Topology, a: str, b: str) -> frozenset[int]:
@@ -88,6 +96,21 @@ def _with_cost(topology: Topology, cables: frozenset[int], change: SetCost) -> T
         return {"cost": change.cost}
 
     return _with_settings(topology, cables, costs)
+
+
+def _reshaped(change: Shape, cable: Link | Member) -> dict[str, Any]:
+    """Returns a cable's new settings. Its own direction may be the opposite of the change's."""
+    settings = change.settings
+    is_turned = (cable.source if isinstance(cable, Link) else cable.name) != change.source
+    for key in TWO_WAY:
+        if (reverse := f"reverse_{key}") not in settings:
+            settings |= {reverse: None} if key in settings else {}
+            continue
+        own, back = getattr(cable, key), getattr(cable, reverse)
+        there = settings.get(key, back if is_turned and back is not None else own) or 0
+        own, back = (settings[reverse], there) if is_turned else (there, settings[reverse])
+        settings |= {key: own or None, reverse: None if back == own else back}
+    return settings
 
 
 def _with_settings(
@@ -159,6 +182,7 @@ def _without_node(topology: Topology, name: str) -> Topology:
         _without_cables(topology, frozenset(its_cables)),
         nodes=tuple(node for node in topology.nodes if node.name != name),
         hosts=tuple(host for host in topology.hosts if host.name != name),
+        demands=tuple(demand for demand in topology.demands if name not in demand[:2]),
     )
 
 

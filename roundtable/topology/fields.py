@@ -44,6 +44,8 @@ class Field:
     """Another attribute that must be given with this one, and the message if it is not."""
     reverse_of: str = ""
     """The attribute that this one is the way back of. `Link` copies that one into it by default."""
+    back_of: str = ""
+    """The same for an attribute that stays None by default, and then counts as that one."""
     is_always_written: bool = False
 
     def __post_init__(self) -> None:
@@ -66,6 +68,7 @@ class Record:
         self.defaults = {x.name: x.default for x in parameters if x.default is not x.empty}
         self._by_key = {field.key: field for field in fields}
         self._reverses = {field.reverse_of: field for field in fields if field.reverse_of}
+        self._reverses |= {field.back_of: field for field in fields if field.back_of}
         self._needing = [(field, *field.needs) for field in fields if field.needs]
 
     def read(self, settings: Mapping[str, Value], part: Part, places: Places) -> dict[str, Any]:
@@ -109,11 +112,14 @@ class Record:
         """
         settings = {}
         for field in self.fields:
-            if not field.apply & apply or field.reverse_of:
+            if not field.apply & apply or field.reverse_of or field.back_of:
                 continue
             ways = [getattr(item, field.attribute)]
             if reverse := self._reverses.get(field.attribute):
-                ways.insert(0 if is_turned else 1, getattr(item, reverse.attribute))
+                back = getattr(item, reverse.attribute)
+                if reverse.back_of:
+                    back = ways[0] if back is None else back or None
+                ways.insert(0 if is_turned else 1, back)
             # A delay of 0 is as good as none, but a cost of 0 is not.
             if any(ways) or self.defaults.get(field.attribute):
                 texts = ("none" if value is None else field.form.show(value) for value in ways)
@@ -178,6 +184,16 @@ SHAPING_FIELDS = (
     Field("bandwidth", forms.BANDWIDTH, "From 1kbit to 300Gbit, such as 10Mbit.", Apply.LISTS),
     Field("delay", forms.DELAY, "Each way, such as 5ms.", Apply.LISTS),
     Field("loss", forms.LOSS, "Each way, such as 0.5%.", Apply.LISTS),
+    Field("jitter", forms.JITTER, "The most by which the delay varies, such as 1ms.", Apply.LISTS),
+    Field("queue", forms.QUEUE, "A time such as 20ms, or a number of packets.", Apply.LISTS),
+    *(
+        Field(f"reverse_{key}", form, "On the way back, if it differs.", Apply.LISTS, back_of=key)
+        for key, form in forms.REVERSE.items()
+    ),
+)
+_CAPACITIES = (
+    Field("capacity", forms.CAPACITY, "A speed for `traffic` that shapes nothing.", Apply.IGNORES),
+    Field("reverse_capacity", forms.CAPACITY, "On the way back, if it differs.", Apply.IGNORES),
 )
 _SEGMENT = (
     Field(
@@ -213,6 +229,7 @@ MEMBER = Record(
     ),
     _COST,
     *SHAPING_FIELDS,
+    *_CAPACITIES,
     _DOWN,
     _SAVED,
 )
@@ -224,6 +241,7 @@ LINK = Record(
     # `apply` lists a one-way link by its cost, as `5/none`.
     Field("one_way", replace(forms.FLAG, noun="one_way"), "It has no way back.", Apply.IGNORES),
     *SHAPING_FIELDS,
+    *_CAPACITIES,
     *_SEGMENT,
     _DOWN,
     _SAVED,
@@ -243,8 +261,10 @@ TOPOLOGY = Record(
         "hosts": "End hosts: they have no agent, and never forward.",
         "lans": "Ethernet segments that routers and hosts share, by name.",
         "links": "Links between two routers or hosts, or from one of them to a LAN.",
+        "demands": "Traffic from one node to another, such as [a, b, 2Mbit].",
+        "groups": "Links that fail together, by a name for them, such as duct: [[a, b], [a, c]].",
         "checks": "Steps for `roundtable test`, in order.",
-        "events": "Changes for `roundtable play`, each with its time.",
+        "events": "Changes, flows and commands for `roundtable play`, each with its time.",
     },
 )
 

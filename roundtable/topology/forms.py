@@ -247,7 +247,14 @@ def _shaping(setting: str, schema: Mapping[str, Any]) -> Form:
         return quantities.parse_shaping(setting, amount)
 
     spell = partial(quantities.spell_shaping, setting)
+    if setting.startswith("reverse_"):
+        parse, schema = partial(quantities.parse_shaping, setting), or_none(schema)
+        return Form(setting, parse, schema, spell, parse_python)
     return Form(setting, quantities.SHAPING[setting], schema, spell, parse_python)
+
+
+def or_none(schema: Mapping[str, Any]) -> dict[str, Any]:
+    return {"anyOf": [schema, {"const": "none"}]}
 
 
 def _coordinate(what: str, bound: int) -> Form:
@@ -297,6 +304,16 @@ BANDWIDTH = _shaping(
 )
 DELAY = _shaping("delay", with_unit("[mMuU\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]?[sS]"))
 LOSS = _shaping("loss", with_unit("%"))
+JITTER = _shaping("jitter", DELAY.schema)
+QUEUE = _shaping("queue", {"anyOf": [DELAY.schema, {"type": "integer", "minimum": 1}]})
+REVERSE = {x.noun: _shaping(f"reverse_{x.noun}", x.schema) for x in (BANDWIDTH, DELAY, LOSS)}
+CAPACITY = Form(
+    "a capacity",
+    quantities.parse_speed,
+    BANDWIDTH.schema,
+    quantities.spell_rate,
+    lambda bits: quantities.parse_speed(f"{bits}bit"),
+)
 MTU = replace(whole_number("mtu", limits.MIN_MTU, limits.MAX_MTU), parse=parsing.parse_mtu)
 PORT = whole_number("port", 1, 65535)
 PORTS = Several("a port", PORT.parse, one_or_list(PORT.schema), str, drops_repeats=True)

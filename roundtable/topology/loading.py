@@ -2,27 +2,31 @@
 
 import os
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from roundtable.common.errors import InputError
 from roundtable.common.garbage import garbage_collection_paused
 from roundtable.common.text import suggestion
-from roundtable.topology import catalog, limits
+from roundtable.topology import catalog, demands, limits
 from roundtable.topology.assembly import assemble
 from roundtable.topology.changes import Check, Event
 from roundtable.topology.draft import Draft, Edge, tidy
 from roundtable.topology.findings import Findings, shown
+from roundtable.topology.formats import demand_files
 from roundtable.topology.formats.python_objects import validated
 from roundtable.topology.formats.registry import FORMATS, read
 from roundtable.topology.formats.source import Source, read_text
 from roundtable.topology.metric import recosted
-from roundtable.topology.model import Topology
-from roundtable.topology.quantities import own_context
+from roundtable.topology.model import Demand, Topology
+from roundtable.topology.quantities import own_context, parse_rate
 
 if TYPE_CHECKING:
     import networkx as nx
+
+Demands: TypeAlias = str | os.PathLike[str] | Iterable[Demand | Sequence[object]]
 
 _SEE_LIST = "; `roundtable topologies` lists the names"
 
@@ -60,6 +64,52 @@ def load_checks(source: str | os.PathLike[str] | Topology) -> tuple[Check, ...]:
     if not topology.checks:
         findings.fail(None, "there are no checks to run; list some under `checks`")
     return topology.checks
+
+
+@own_context()
+def load_demands(
+    given: Demands | None, topology: Topology, unit: str | None = None, seed: int = 0
+) -> tuple[tuple[Demand, ...], tuple[str, ...]]:
+    """Returns demands between a topology's nodes, and any warnings about them.
+
+    They are its own, or else those `given`: a generator's, a file's, another topology's or a list.
+    `unit` is the rate that a demand of 1 stands for.
+    """
+    findings = Findings(os.fspath(given) if isinstance(given, str | os.PathLike) else topology.name)
+    if given is None:
+        found = topology.demands
+    elif given in demands.GENERATORS and not os.path.isfile(findings.source):
+        found = demands.generated(findings.source, topology, seed)
+    else:
+        written = _written_demands(given, topology, findings)
+        found = demands.vetted_demands(written, topology.all_names, findings)
+        findings.raise_mistakes()
+        if not found:
+            findings.fail(None, "there are no demands")
+    if unit is not None:
+        if any(demand.has_unit for demand in found):
+            raise InputError("these demands have a unit already")
+        bits, is_rate = parse_rate(unit)
+        if not (bits and is_rate):
+            raise InputError(f"the unit {shown(unit)} is not a rate such as 100Mbit")
+        found = tuple(Demand(a, b, rate * bits, True) for a, b, rate, _ in found)
+    return found, findings.warnings
+
+
+def _written_demands(
+    given: Demands, topology: Topology, findings: Findings
+) -> Iterable[demands.Written]:
+    if not isinstance(given, str | os.PathLike):
+        return demands.written_in_python(given, findings)
+    path = Path(given)
+    if str(given).startswith("topohub:") or path.suffix.lower() == ".json":
+        return (
+            x._replace(place=None) for x in demands.written_in_python(load(given).demands, findings)
+        )
+    if not path.exists():
+        findings.fail(None, f"no such file{suggestion(str(given), demands.GENERATORS)}")
+    source = Source(read_text(path, findings), path.stem, path.suffix.lower(), findings)
+    return demand_files.read(source, topology)
 
 
 def _read(

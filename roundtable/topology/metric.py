@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from statistics import median_low
@@ -170,6 +171,14 @@ def _ospf_costs(edges: Sequence[Edge], findings: Findings) -> tuple[list[object 
     costs: list[object | None] = [int(reference / speed) if speed else None for speed in speeds]
     top = "100 Mbit/s" if reference == _OSPF_REFERENCE else "the fastest link's speed"
     return costs, f"bandwidth, by OSPF's rule: {top} divided by the link's"
+
+
+def capacity_of(edge: Edge) -> int | None:
+    """Returns the speed that a file gives an edge, if it gives one that makes sense."""
+    with suppress(InputError):
+        if (speed := _speed(edge)) and 1 <= speed <= 10**15:
+            return round(speed)
+    return None
 
 
 def _speed(edge: Edge) -> Decimal | None:

@@ -9,6 +9,8 @@ from roundtable.common.prefix import Prefix
 from roundtable.common.text import quoted, suggestion
 from roundtable.topology.changes import Check, Event
 from roundtable.topology.parts import Command as Command
+from roundtable.topology.parts import Demand as Demand
+from roundtable.topology.parts import Group as Group
 from roundtable.topology.parts import Host as Host
 from roundtable.topology.parts import Lan as Lan
 from roundtable.topology.parts import Link as Link
@@ -42,6 +44,8 @@ class Topology:
     """That of each router which does not give its own."""
     loopbacks: tuple[Prefix, ...] = ()
     """Where the routers' addresses come from, at most one block for each family."""
+    demands: tuple[Demand, ...] = ()
+    groups: tuple[Group, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:

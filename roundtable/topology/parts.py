@@ -1,8 +1,8 @@
-"""The parts of a topology: routers, hosts, LANs with their members, and links."""
+"""The parts of a topology: routers, hosts, LANs with their members, links, demands and groups."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from decimal import Decimal
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from roundtable.common.prefix import Prefix
 
@@ -69,6 +69,13 @@ class Member:
     loss: float | None = None
     down: bool = False
     saved: tuple[str, ...] = ()
+    jitter: float | None = None
+    queue: int | float | None = None
+    reverse_bandwidth: int | None = None
+    reverse_delay: float | None = None
+    reverse_loss: float | None = None
+    capacity: int | None = field(default=None, compare=False)
+    reverse_capacity: int | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +87,17 @@ class Lan:
     subnets: tuple[Prefix, ...] = ()
     """At most one for each family. The others are automatic."""
     mtu: int | None = None
+
+
+class Way(NamedTuple):
+    """One direction of a link, with the units of `Link`. What is not set is 0."""
+
+    bandwidth: int = 0
+    delay: float = 0
+    loss: float = 0
+    jitter: float = 0
+    queue: int | float = 0
+    capacity: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,9 +116,9 @@ class Link:
     bandwidth: int | None = None
     """Bits per second."""
     delay: float | None = None
-    """Seconds, each way."""
+    """Seconds."""
     loss: float | None = None
-    """The share of packets lost each way, from 0 to 1."""
+    """The share of packets lost, from 0 to 1."""
     subnets: tuple[Prefix, ...] = ()
     """At most one for each family. The source gets the first address, and the target the second."""
     mtu: int | None = None
@@ -108,12 +126,58 @@ class Link:
     """Whether it starts down."""
     saved: tuple[str, ...] = ()
     """The interface that each end had in a lab that was saved: its name, MAC and addresses."""
+    jitter: float | None = None
+    """The most seconds by which a packet's delay differs from `delay`."""
+    queue: int | float | None = None
+    """What may wait for the bandwidth: an int is a number of packets, and a float is seconds."""
+    reverse_bandwidth: int | None = None
+    """This and the next two are for the way back. None means as on the way there, and 0 none."""
+    reverse_delay: float | None = None
+    reverse_loss: float | None = None
+    capacity: int | None = field(default=None, compare=False)
+    """The bits per second of the real link that it stands for. It shapes nothing."""
+    reverse_capacity: int | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if self.one_way:
             object.__setattr__(self, "reverse_cost", None)
         elif self.reverse_cost is None:
             object.__setattr__(self, "reverse_cost", self.cost)
+
+    def way(self, is_reverse: bool) -> Way:
+        """Returns the shaping and the capacity of one direction."""
+
+        def of(setting: str) -> Any:
+            back = getattr(self, f"reverse_{setting}") if is_reverse else None
+            return (getattr(self, setting) if back is None else back) or 0
+
+        shaping = of("bandwidth"), of("delay"), of("loss"), self.jitter or 0, self.queue or 0
+        return Way(*shaping, capacity=of("bandwidth") or of("capacity"))
+
+    @property
+    def most_delay(self) -> float:
+        return max(self.delay or 0, self.reverse_delay or 0) + (self.jitter or 0)
+
+    @property
+    def most_loss(self) -> float:
+        return max(self.loss or 0, self.reverse_loss or 0)
+
+
+class Demand(NamedTuple):
+    """Traffic that one node sends to another."""
+
+    source: str
+    target: str
+    rate: float
+    has_unit: bool = False
+    """Whether the rate is in bits per second. Otherwise it is a bare number."""
+
+
+class Group(NamedTuple):
+    """Links that fail together, such as those in one duct. Each is given by its two ends."""
+
+    name: str
+    links: tuple[tuple[str, str], ...]
 
 
 _OF_EVERY_CABLE = {x.name for x in fields(Member)} & {x.name for x in fields(Link)}

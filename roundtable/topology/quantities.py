@@ -1,7 +1,7 @@
 """Parses and spells numbers, flags, and quantities with units: bandwidth, delay, loss and time."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import (
     ROUND_HALF_EVEN,
@@ -142,30 +142,82 @@ def parse_loss(value: object) -> float:
     return float(amount.scaleb(-2, CONTEXT))
 
 
-SHAPING = {"bandwidth": parse_bandwidth, "delay": parse_delay, "loss": parse_loss}
+def parse_queue(value: object) -> int | float:
+    """Parses a number of packets, which it returns as an int, or a time, as seconds."""
+    amount, unit = _amount_and_unit(value)
+    if amount and unit in ("", "p", "packets") and amount == int(amount) and 0 < amount <= 10**6:
+        return int(amount)
+    shift = _SECONDS.get(unit.lower())
+    if amount and shift is not None and 0 < amount.scaleb(shift, CONTEXT) <= 60:
+        return parse_delay(value)
+    raise InputError(
+        f"queue {shown(value)} is neither a time of up to 60s, such as 20ms, "
+        "nor a number of packets from 1 to 1,000,000"
+    )
+
+
+def is_rate_unit(text: str) -> bool:
+    """Whether this is a unit such as `Mbit/s`. A lone `M` may be a word for something else."""
+    return len(text) > 1 and bool(_BANDWIDTH_UNIT.fullmatch(text))
+
+
+def parse_rate(value: object) -> tuple[float, bool]:
+    """Parses a demand's rate. It returns whether that has a unit, and if so bits per second."""
+    amount, unit = _amount_and_unit(value)
+    if not unit or isinstance(value, Ambiguous):
+        amount = parse_number(value, "rate")
+    elif not _BANDWIDTH_UNIT.fullmatch(unit):
+        raise InputError(f"rate {shown(value)} is neither a number nor a rate such as 2Mbit")
+    else:
+        amount = _bits_per_second(value)
+    if amount < 0 or amount > 10**18:
+        raise InputError(f"rate {shown(value)} is {'negative' if amount < 0 else 'far too large'}")
+    return float(amount), bool(unit)
+
+
+TWO_WAY = {"bandwidth": parse_bandwidth, "delay": parse_delay, "loss": parse_loss}
+"""The kinds of shaping that may differ by direction, each with its parser."""
+SHAPING: dict[str, Callable[[object], float]] = {
+    **TWO_WAY,
+    "jitter": parse_delay,
+    "queue": parse_queue,
+    **{f"reverse_{setting}": parse for setting, parse in TWO_WAY.items()},
+}
 
 
 def parse_shaping(setting: str, value: object) -> float | None:
     """Parses a value for one of SHAPING. None and `none` stand for no such shaping.
 
-    Text has its unit, as in a file. A number is in bits a second, in seconds, or a share of 1.
+    Text has its unit, as in a file. A number is as in a `Link`. On the way back, no shaping is 0.
     """
-    if isinstance(value, Real):
-        unit = {"bandwidth": "bit", "delay": "s"}.get(setting)
-        parsed = SHAPING[setting](f"{value}{unit}" if unit else f"{value * 100}%")
-        return parsed if setting == "bandwidth" else float(value)
-    return None if str(value).strip().lower() == "none" else SHAPING[setting](value)
+    kind, is_none = setting.removeprefix("reverse_"), str(value).strip().lower() == "none"
+    if kind != setting and (is_none or value == 0):
+        return 0
+    if kind == "queue" and isinstance(value, float):
+        return parse_queue(f"{value}s")
+    if isinstance(value, Real) and kind != "queue":
+        unit = {"bandwidth": "bit", "loss": ""}.get(kind, "s")
+        parsed = SHAPING[kind](f"{value}{unit}" if unit else f"{value * 100}%")
+        return parsed if kind == "bandwidth" else float(value)
+    return None if is_none else SHAPING[kind](value)
 
 
 def spell_shaping(setting: str, value: float | None) -> str:
-    """Writes a bandwidth, a delay or a loss with its unit."""
-    if value is None:
+    """Writes a value for one of SHAPING with its unit."""
+    kind = setting.removeprefix("reverse_")
+    if value is None or (kind != setting and not value):
         return "none"
-    if setting == "bandwidth":
-        bits = round(value)
-        unit = next(unit for unit, size in _BITS_PER_SECOND.items() if bits % size == 0)
-        return f"{bits // _BITS_PER_SECOND[unit]}{unit}"
-    return f"{spell_number(value, 3)}ms" if setting == "delay" else f"{spell_number(value, 2)}%"
+    if kind == "bandwidth":
+        return spell_rate(value)
+    if kind == "queue" and isinstance(value, int):
+        return str(value)
+    return f"{spell_number(value, 2)}%" if kind == "loss" else f"{spell_number(value, 3)}ms"
+
+
+def spell_rate(bits: float) -> str:
+    units = (unit for unit, size in _BITS_PER_SECOND.items() if bits % size == 0 and bits)
+    unit = next(units, "bit")
+    return spell_number(CONTEXT.divide(Decimal(str(bits)), _BITS_PER_SECOND[unit])) + unit
 
 
 def spell_number(value: Decimal | float, shift: int = 0) -> str:
@@ -182,6 +234,13 @@ def parse_time(value: object) -> float:
     if not 0 <= (seconds := CONTEXT.multiply(amount, scale or 0)) <= 1000 * 3600:
         raise InputError(f"time {shown(value)} is not between 0s and 1000h")
     return float(seconds)
+
+
+def parse_whole_seconds(value: object) -> int:
+    """Parses the length of a flow, within what iperf3 can do."""
+    if not (seconds := parse_time(value)).is_integer() or not 1 <= seconds <= 86_400:
+        raise InputError(f"a flow lasts whole seconds, from 1s to 24h, and not {shown(value)}")
+    return int(seconds)
 
 
 def parse_flag(value: object) -> bool:

@@ -20,6 +20,7 @@ from roundtable.common.prefix import Prefix, as_address
 from roundtable.common.text import quoted
 from roundtable.topology import limits, loopbacks
 from roundtable.topology.changes import (
+    Action,
     AddLink,
     AddNode,
     Check,
@@ -31,9 +32,11 @@ from roundtable.topology.changes import (
     ExpectVerified,
     RemoveLink,
     RemoveNode,
+    RunCommand,
     SetCost,
     SetLink,
     SetNode,
+    StartFlow,
 )
 from roundtable.topology.editing import ONE_COST, edited
 from roundtable.topology.findings import Part, Places
@@ -230,7 +233,7 @@ def vet_steps(topology: Topology, places: Places) -> None:
         _vet(topology, ((("events", i), event.change) for i, event in by_time), places)
 
 
-def _vet(topology: Topology, steps: Iterable[tuple[Part, Check]], places: Places) -> None:
+def _vet(topology: Topology, steps: Iterable[tuple[Part, Check | Action]], places: Places) -> None:
     # A network that is itself at fault would make every edit seem so.
     can_edit, wiring = not places.findings.has_mistakes, Wiring(topology)
     for part, step in steps:
@@ -248,12 +251,12 @@ def _vet(topology: Topology, steps: Iterable[tuple[Part, Check]], places: Places
                 places.mistake(part, str(error))
 
 
-def _names_in(step: Check) -> tuple[str, ...]:
+def _names_in(step: Check | Action) -> tuple[str, ...]:
     assert not isinstance(step, Edit)
     match step:
         case ExpectVerified():
             return ()
-        case ExpectCommand(node) | SetNode(node):
+        case ExpectCommand(node) | RunCommand(node) | SetNode(node):
             return (node,)
         case SetLink(a, b) | SetCost(a, b):
             return a, b
@@ -266,7 +269,7 @@ def _names_in(step: Check) -> tuple[str, ...]:
     return (*others,) if as_address(target) else (*others, target)
 
 
-def _vet_step(step: Check, wiring: Wiring, part: Part, places: Places) -> None:
+def _vet_step(step: Check | Action, wiring: Wiring, part: Part, places: Places) -> None:
     known: ChainMap[str, Any] = ChainMap(wiring.routers, wiring.hosts)
     if isinstance(step, SetLink | SetCost):
         known = known.new_child(wiring.lans)
@@ -281,7 +284,7 @@ def _vet_step(step: Check, wiring: Wiring, part: Part, places: Places) -> None:
         places.mistake(part, cause)
 
 
-def _objections(step: Check, wiring: Wiring) -> Iterator[str]:
+def _objections(step: Check | Action, wiring: Wiring) -> Iterator[str]:
     """Yields each reason why a check cannot be carried out, given that its names exist."""
     if isinstance(step, SetLink | SetCost):
         yield from _objections_to_change(step, wiring)
@@ -296,6 +299,8 @@ def _objections(step: Check, wiring: Wiring) -> Iterator[str]:
     elif isinstance(step, ExpectAvoid):
         for name in sorted({step.source, step.target} & {*step.avoided}):
             yield f"no path can avoid {quoted(name)}, which is one of its ends"
+    elif isinstance(step, StartFlow) and step.rate and step.congestion:
+        yield "a flow with a rate is UDP, which has no congestion control"
     address = as_address(getattr(step, "nodes", [getattr(step, "target", "")])[-1])
     if address and (family := getattr(step, "family", None)) not in (None, address.version):
         yield f"{address} is not an IPv{family} address; leave out family"

@@ -36,6 +36,10 @@ def vetted(topology: Topology, places: Places) -> Topology:
     for index, lan in enumerate(topology.lans):
         _vet_lan(lan, ("lans", index), lan_names, places)
     _vet_addresses(topology, places)
+    for link in topology.cables:
+        if link.queue and not (link.bandwidth or link.reverse_bandwidth):
+            ends = f"{quoted(link.source)} and {quoted(link.target)}"
+            findings.warn(None, f"nothing waits in the queue between {ends} without a bandwidth")
     loops = [(i, link) for i, link in enumerate(topology.links) if link.source == link.target]
     without_self_loops(((places.of(("links", i)), link) for i, link in loops), findings)
     links = tuple(link for link in topology.links if link.source != link.target)

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from roundtable.common.errors import InputError
 from roundtable.topology import changes, forms
-from roundtable.topology.changes import Change, Check, Event
+from roundtable.topology.changes import Action, Check, Event
 from roundtable.topology.costs import parse_distance
 from roundtable.topology.fields import (
     ENDS,
@@ -23,7 +23,12 @@ from roundtable.topology.findings import Findings, Part, Place, Places
 from roundtable.topology.forms import Form, words_in, write_words
 from roundtable.topology.model import Link
 from roundtable.topology.parsing import parse_command, parse_family, parse_name
-from roundtable.topology.quantities import parse_shaping, parse_time, spell_number
+from roundtable.topology.quantities import (
+    parse_shaping,
+    parse_time,
+    parse_whole_seconds,
+    spell_number,
+)
 from roundtable.topology.yaml_values import Value, as_map, write_list
 
 
@@ -32,7 +37,7 @@ class Step(Record):
 
     def __init__(
         self,
-        kind: Callable[..., Check],
+        kind: Callable[..., Check | Action],
         example: str,
         *fields: Field,
         implied: Mapping[str, Any] = {},
@@ -44,9 +49,7 @@ class Step(Record):
         self.rows = {key: [field for field in fields if field.key == key] for key in self.keys}
         self.required = {field.attribute for field in fields} - self.defaults.keys()
 
-    def build(
-        self, entries: Mapping[str, Value], noun: str, places: Places, **parts: Check
-    ) -> Check | None:
+    def build(self, entries: Mapping[str, Value], noun: str, places: Places, **parts: Check) -> Any:
         """Raises InputError, or else returns None if a form has recorded the mistake."""
         if (found := self._paired(entries)) is None:
             raise InputError(f"write this {noun} as {self.example}")
@@ -68,7 +71,7 @@ class Step(Record):
         is_enough = given >= self.required and (not options or bool(given & options))
         return found if is_enough and all(field.form.fits(x) for field, x in found) else None
 
-    def describes(self, check: Check) -> bool:
+    def describes(self, check: Check | Action) -> bool:
         implied = self.implied.items()
         return type(check) is self.kind and all(getattr(check, k) == value for k, value in implied)
 
@@ -127,8 +130,7 @@ def _node(key: str) -> Field:
 
 def _or_none(field: Field) -> Field:
     """Returns a field of shaping that may also be `none`, which removes the setting."""
-    schema = {"anyOf": [field.form.schema, {"const": "none"}]}
-    parse = partial(parse_shaping, field.key)
+    parse, schema = partial(parse_shaping, field.key), forms.or_none(field.form.schema)
     return replace(field, form=Form(field.key, parse, schema, field.form.spell))
 
 
@@ -158,6 +160,9 @@ TIME = Form(
     forms.with_unit("ms|s|min|h"),
     lambda seconds: f"{spell_number(seconds)}s",
     lambda seconds: parse_time(f"{seconds}s"),
+)
+_WHOLE_SECONDS = replace(
+    TIME, parse=parse_whole_seconds, parse_python=lambda x: parse_whole_seconds(f"{x}s")
 )
 
 EXPECTATIONS = {
@@ -256,7 +261,7 @@ CHANGES = {
     "node_remove": Step(changes.RemoveNode, "{node_remove: a}", _node("node_remove")),
     "shape": Step(
         changes.Shape,
-        "{shape: [a, b], bandwidth: 10Mbit, delay: 5ms, loss: none}, with any of the three",
+        "{shape: [a, b], bandwidth: 10Mbit, delay: 5ms, loss: none}, with any of a link's shaping",
         *_ends("shape"),
         _INTERFACE,
         *map(_or_none, SHAPING_FIELDS),
@@ -273,7 +278,28 @@ OUTAGE = Step(
 )
 """The keys that any change under `checks` may have beside its own."""
 CHECK_KEYS = tuple(dict.fromkeys(key for step in (*STEPS.values(), OUTAGE) for key in step.keys))
-EVENT_KEYS = ("at", *dict.fromkeys(key for step in CHANGES.values() for key in step.keys))
+STARTS = {
+    "flow": Step(
+        changes.StartFlow,
+        "{flow: [a, b], for: 10s}, with rate for UDP",
+        *_ends("flow"),
+        Field("for", _WHOLE_SECONDS, "Whole seconds, such as 10s.", attribute="seconds"),
+        Field("rate", forms.BANDWIDTH, "With this, the flow is UDP."),
+        _FAMILY,
+        Field(
+            "congestion", replace(forms.NAME, noun="congestion"), "TCP's algorithm, such as reno."
+        ),
+    ),
+    "run": Step(
+        changes.RunCommand,
+        "{node: a, run: COMMAND}",
+        _node("node"),
+        Field("run", _COMMAND, attribute="command"),
+    ),
+}
+"""What an event may start, besides making a change."""
+ACTIONS = CHANGES | STARTS
+EVENT_KEYS = ("at", *dict.fromkeys(key for step in ACTIONS.values() for key in step.keys))
 
 
 def read_check(value: Value, places: Places) -> Check | None:
@@ -282,10 +308,10 @@ def read_check(value: Value, places: Places) -> Check | None:
         return None
     step = _step_for(entries, "a check", STEPS)
     if step in EXPECTATIONS.values() or entries.keys().isdisjoint(OUTAGE.keys):
-        return step.build(entries, "check", places)
+        return cast("Check | None", step.build(entries, "check", places))
     of_the_flow = {key: entries.pop(key) for key in OUTAGE.keys if key in entries}
     change = step.build(entries, "check", places)
-    return change and OUTAGE.build(of_the_flow, "check", places, change=change)
+    return OUTAGE.build(of_the_flow, "check", places, change=change) if change else None
 
 
 def read_event(value: Value, places: Places) -> Event | None:
@@ -295,8 +321,8 @@ def read_event(value: Value, places: Places) -> Event | None:
         return None
     if (time := entries.pop("at", None)) is None or not isinstance(time.content, str):
         raise InputError("an event needs a time, such as at: 2s")
-    change = _step_for(entries, "an event", CHANGES).build(entries, "event", places)
-    return Event(parse_time(time.content), change) if isinstance(change, Change) else None
+    change = _step_for(entries, "an event", ACTIONS).build(entries, "event", places)
+    return Event(parse_time(time.content), change) if change else None
 
 
 def _entries(
@@ -318,14 +344,14 @@ def _step_for(entries: Mapping[str, Value], what: str, choice: Mapping[str, Step
     return choice[keys.pop()]
 
 
-def write_step(check: Check) -> dict[str, str]:
+def write_step(check: Check | Action) -> dict[str, str]:
     """Returns the YAML of each value of a check or a change, by key."""
     if isinstance(check, changes.ExpectOutage):
         return write_step(check.change) | OUTAGE.write(check)
     return _step_of(check).write(check)
 
 
-def vetted_step(check: Check, place: Place, findings: Findings) -> Any:
+def vetted_step(check: Check | Action, place: Place, findings: Findings) -> Any:
     """Returns a check or a change from Python with each value of its declared type."""
     if isinstance(check, changes.ExpectOutage):
         change = vetted_step(check.change, place, findings)
@@ -334,5 +360,5 @@ def vetted_step(check: Check, place: Place, findings: Findings) -> Any:
     return step.kind(**step.vet(check, place, findings), **step.implied)
 
 
-def _step_of(check: Check) -> Step:
-    return next(step for step in STEPS.values() if step.describes(check))
+def _step_of(check: Check | Action) -> Step:
+    return next(step for step in (*STEPS.values(), *STARTS.values()) if step.describes(check))

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 
-from roundtable.topology.changes import Check
+from roundtable.topology import demands
+from roundtable.topology.changes import Action, Check
 from roundtable.topology.fields import HOST, LAN, MEMBER, ROUTER, TOPOLOGY, Record, write_link
 from roundtable.topology.forms import write_words
 from roundtable.topology.model import Host, Lan, Member, Node, Topology
 from roundtable.topology.steps import TIME, write_step
-from roundtable.topology.yaml_values import write_map, write_text
+from roundtable.topology.yaml_values import write_list, write_map, write_text
 
 
 def to_yaml(topology: Topology) -> str:
@@ -20,6 +21,12 @@ def to_yaml(topology: Topology) -> str:
         lines += ["lans:", *(line for lan in topology.lans for line in _lan(lan))]
     lines.append("links:" if topology.links else "links: []")
     lines += [f"  - {write_link(link)}" for link in topology.links]
+    if topology.demands:
+        rows = ([*map(write_text, x[:2]), demands.spell(x)] for x in topology.demands)
+        lines += ["demands:", *(f"  - {write_list(row)}" for row in rows)]
+    if topology.groups:
+        listed = ((name, write_list(map(write_words, links))) for name, links in topology.groups)
+        lines += ["groups:", *(f"{_key(name, '  ')} {links}" for name, links in listed)]
     if topology.checks:
         lines += ["checks:", *map(_step, topology.checks)]
     if topology.events:
@@ -49,5 +56,5 @@ def _lan(lan: Lan) -> list[str]:
     return [key, *lines, "    members:", *_named(MEMBER, lan.members, indent="      ")]
 
 
-def _step(check: Check, **first: str) -> str:
+def _step(check: Check | Action, **first: str) -> str:
     return f"  - {write_map(first | write_step(check))}"

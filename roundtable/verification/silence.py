@@ -10,7 +10,7 @@ from roundtable.results.gateways import Gateways
 
 def with_total_loss_silent(plan: Plan) -> Plan:
     """Returns the plan as agents would come to see it, if some cables are to lose every packet."""
-    lossy = {place for place, cable in enumerate(plan.topology.cables) if cable.loss == 1}
+    lossy = {place for place, cable in enumerate(plan.topology.cables) if cable.most_loss == 1}
     unheard = frozenset(
         (agent, plan.cable_numbers[far.cable])
         for router, agent in enumerate(plan.agent_ids if lossy else ())

@@ -39,7 +39,7 @@ _ALL_LINKS = bytes(_LINK.size) + attribute(_EXTENT, U32.pack(_SKIP_STATISTICS))
 
 _QDISC = struct.Struct("=BxxxiIII")
 _QDISC_KIND, _QDISC_STATISTICS, _ROOT = 1, 3, 0xFFFF_FFFF
-_QUEUED_PACKETS = struct.Struct("=28xI")
+_DROPPED_PACKETS, _QUEUED_PACKETS = struct.Struct("=12xI"), struct.Struct("=28xI")
 
 _LOOK_UP, _DROP_ACTIONS = 1, (6, 7, 8)
 _SUPPRESS_LENGTH, _RULE_PROTOCOL = 14, 21
@@ -103,6 +103,15 @@ class Kernel:
                 (packets,) = _QUEUED_PACKETS.unpack_from(found[_QDISC_STATISTICS])
                 queues[ifindex] = Queue(kind, handle, packets)
         return queues
+
+    def drops(self) -> dict[int, int]:
+        """Returns how many packets each interface's rate limiter has had no room for, by index."""
+        drops = {}
+        for message in self._netlink.dump(_GETQDISC, bytes(_QDISC.size)):
+            if (found := attributes(message, _QDISC.size))[_QDISC_KIND] == b"tbf\0":
+                ifindex = _QDISC.unpack_from(message)[1]
+                (drops[ifindex],) = _DROPPED_PACKETS.unpack_from(found[_QDISC_STATISTICS])
+        return drops
 
     def routes(self) -> list[KernelRoute]:
         """Returns the main tables of IPv4 and IPv6, and the routes that override them."""

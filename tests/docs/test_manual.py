@@ -40,7 +40,9 @@ def play_console(page, folder):
 
 
 @pytest.mark.lab
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/changes.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/changes.md", "docs/traffic.md"]
+)
 def test_the_commands_on_a_pages_own_topology(page, tmp_path):
     (tmp_path / "square.yaml").write_text(blocks(page, "yaml")[0])
     play_console(page, tmp_path)
@@ -58,7 +60,9 @@ def test_the_commands_on_the_python_page():
 
 @pytest.mark.lab
 def test_the_python_examples(pytester):
-    pytester.makepyfile("\n".join(blocks("docs/python.md", "python")))
+    pytester.makepyfile(
+        "\n".join(blocks("docs/python.md", "python") + blocks("docs/traffic.md", "python"))
+    )
     pytester.runpytest_subprocess().assert_outcomes(passed=1)
 
 
@@ -93,7 +97,8 @@ def test_every_command_option_and_public_name_is_in_the_manual():
     options = {name for c in main.commands.values() for p in c.params for name in p.opts}
     documented = re.findall(r"--[\w-]+", "".join(page.read_text() for page in PAGES))
     assert {name for name in options if name.startswith("--")} - set(documented) == set()
-    assert undocumented(roundtable.__all__, "docs/python.md", "docs/own-network.md") == []
+    pages = "docs/python.md", "docs/own-network.md", "docs/traffic.md"
+    assert undocumented(roundtable.__all__, *pages) == []
     assert all(getattr(roundtable, name) for name in roundtable.__all__)
 
 

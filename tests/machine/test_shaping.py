@@ -4,7 +4,7 @@ import json
 import re
 import sys
 from functools import partial
-from statistics import median
+from statistics import mean, median, stdev
 
 import pytest
 from labs import dropped, eventually, flooding, has_netem, on
@@ -67,17 +67,18 @@ def test_the_round_trip_follows_a_delay_that_is_added_changed_and_removed():
             assert 0 <= min(round_trips(lab, 10, 0.1)) - 2 * (delay or 0) < 0.005
 
 
-def test_the_share_lost_each_way_is_the_loss_within_five_standard_deviations():
+@pytest.mark.parametrize("back", [None, 0.0])
+def test_the_share_lost_each_way_is_the_loss_within_five_standard_deviations(back):
     def echoes(node, counter):
         counters = json.loads(on(lab, node, f"nstat -asjz {counter}"))
         return counters["kernel"][counter]
 
-    with Lab.up(pair(loss=0.2)) as lab:
+    with Lab.up(pair(loss=0.2, reverse_loss=back)) as lab:
         on(lab, "a", "ping -4 -q -c1500 -i0.002 -W0.5 b")
         arrived, returned = echoes("b", "IcmpInEchos"), echoes("a", "IcmpInEchoReps")
     lost = 1 - arrived / 1500, 1 - returned / arrived
     print("lost: {:.1%} and {:.1%}".format(*lost))
-    assert lost == pytest.approx((0.2, 0.2), abs=0.06)
+    assert lost == pytest.approx((0.2, 0.2 if back is None else back), abs=0.06)
 
 
 @pytest.mark.netem
@@ -98,16 +99,55 @@ def test_small_packets_below_the_bandwidth_lose_under_2_percent_on_a_long_link()
     assert received["lost_percent"] < 2
 
 
-@pytest.mark.parametrize("bandwidth", [256_000, 10**6, 10**7])
-def test_a_full_link_queues_for_70_to_150_ms(bandwidth):
-    with Lab.up(bottleneck(bandwidth=bandwidth, delay=DELAY)) as lab:
+def queueing(bandwidth, **shape):
+    """The seconds that a packet waits in the queue of a link that is offered twice too much."""
+    with Lab.up(bottleneck(bandwidth=bandwidth, delay=DELAY, **shape)) as lab:
         idle = min(round_trips(lab, 5, 0.05))
         a, c = (partial(lab.popen, node) for node in "ac")
         with flooding((c, "10.0.0.1", 0), (a, "10.0.0.3", 2 * bandwidth)):
             eventually(lambda: dropped(lab, "b", "eth1"))
-            queueing = median(round_trips(lab, 20, 0.07)) - idle
-    print(f"queueing: {1000 * queueing:.0f} ms")
-    assert 0.07 < queueing < 0.15
+            seconds = median(round_trips(lab, 20, 0.07)) - idle
+    print(f"queueing: {1000 * seconds:.0f} ms")
+    return seconds
+
+
+@pytest.mark.parametrize("bandwidth", [256_000, 10**6, 10**7])
+def test_a_full_link_queues_for_70_to_150_ms(bandwidth):
+    assert 0.07 < queueing(bandwidth) < 0.15
+
+
+@pytest.mark.parametrize(("queue", "seconds"), [(0.3, 0.3), (20, 20 * 1442 * 8 / 10**6)])
+def test_a_queue_holds_the_time_or_the_packets_that_it_is_given(queue, seconds):
+    assert queueing(10**6, queue=queue) == pytest.approx(seconds, rel=0.25)
+
+
+@pytest.mark.netem
+def test_jitter_spreads_the_delay_evenly_to_both_sides():
+    with Lab.up(bottleneck(delay=0.03, jitter=0.02)) as lab:
+        times = round_trips(lab, 100, 0.05)
+    print(f"round trip: {1000 * mean(times):.1f} ± {1000 * stdev(times):.1f} ms")
+    # A round trip is the sum of two uniform draws.
+    assert mean(times) == pytest.approx(0.06, abs=0.01)
+    assert stdev(times) == pytest.approx(0.02 * (2 / 3) ** 0.5, rel=0.35)
+
+
+@pytest.mark.netem
+def test_the_way_back_has_a_delay_of_its_own():
+    with Lab.up(bottleneck(delay=0.005, reverse_delay=0.04)) as lab:
+        shortest = min(round_trips(lab, 20, 0.1))
+    print(f"round trip: {1000 * shortest:.1f} ms")
+    assert 0 <= shortest - 0.045 < 0.005
+
+
+def test_the_way_back_has_a_bandwidth_of_its_own_which_can_be_changed_and_removed():
+    with Lab.up(pair(bandwidth=8_000_000, reverse_bandwidth=1_000_000)) as lab:
+        assert rates(lab) == [8_000_000, 1_000_000]
+        lab.shape("b", "a", reverse_bandwidth="4Mbit")
+        assert rates(lab) == [4_000_000, 1_000_000]
+        lab.shape("a", "b", reverse_bandwidth=None)
+        assert rates(lab) == [4_000_000]
+        lab.shape("a", "b", bandwidth="2Mbit", queue=30)
+        assert rates(lab) == [2_000_000] * 2
 
 
 @pytest.mark.parametrize("bandwidth", [200_000, 1_000_000])

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import roundtable
+from roundtable import traffic
 from roundtable.topology import load, summarise, to_yaml
 
 FOLDER = os.environ.get("ROUNDTABLE_CORPUS", "")
@@ -55,6 +56,11 @@ def test_counts_are_right_and_the_yaml_reads_back(read, path):
 def test_sizes_and_diameters_are_the_known_ones(name, figures):
     summary = summarise(load(CORPUS / name))
     assert (summary.nodes, summary.links, summary.diameter) == figures
+
+
+def test_repetitas_demands_give_the_known_utilisation():
+    graph, demands = (CORPUS / "repetita" / f"Geant2012.{x}" for x in ("graph", "0000.demands"))
+    assert round(traffic(graph, demands).max_utilisation, 3) == 2.102
 
 
 @pytest.mark.parametrize("path", [p for p in FILES if p.suffix == ".gml"], ids=lambda p: p.stem)

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from roundtable.cli import experiments, files, lifecycle
+from roundtable.cli import files, lifecycle, testing
 from roundtable.common.errors import InputError
 from roundtable.topology.formats.registry import FORMATS
 
@@ -50,7 +50,7 @@ def test_an_unknown_format_gets_the_list(refusal):
 
 @pytest.mark.parametrize(
     "command",
-    [files.check, files.convert, lifecycle.run, lifecycle.simulate, lifecycle.up, experiments.test],
+    [files.check, files.convert, lifecycle.run, lifecycle.simulate, lifecycle.up, testing.test],
     ids=lambda command: command.name,
 )
 def test_each_command_takes_the_format(tmp_path, command):

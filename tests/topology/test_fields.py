@@ -16,7 +16,7 @@ import pytest
 import yaml
 from jsonschema import Draft7Validator
 
-from roundtable import Host, InputError, Lan, Link, Member, Node, Topology, load
+from roundtable import Demand, Group, Host, InputError, Lan, Link, Member, Node, Topology, load
 from roundtable.plan.building import make_plan
 from roundtable.plan.comparing import differences, match_cables
 from roundtable.plan.diff import Diff
@@ -30,12 +30,16 @@ GENERATOR = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "topology
 EXAMPLES = {
     "addresses": ("192.168.1.77",),
     "bandwidth": 10**7,
+    "capacity": 10**10,
     "cost": Decimal("2.5"),
     "delay": 0.005,
+    "demands": (Demand("a", "pc", 2.5e6, has_unit=True),),
     "down": True,
     "files": (("/etc/motd", "Two\nlines"), ("/run/own/", "")),
     "firewall": True,
+    "groups": (Group("duct", (("a", "b"), ("pc", "office"))),),
     "id": 7,
+    "jitter": 0.001,
     "latitude": 46.2,
     "longitude": 6.1,
     "loopbacks": (ip_network("10.255.0.0/16"),),
@@ -45,7 +49,12 @@ EXAMPLES = {
     "one_way": True,
     "position": (1.0, 2.5),
     "prefixes": (ip_network("192.0.2.0/24"),),
+    "queue": 20,
+    "reverse_bandwidth": 10**6,
+    "reverse_capacity": 10**9,
     "reverse_cost": Decimal(7),
+    "reverse_delay": 0.02,
+    "reverse_loss": 0.02,
     "routing": "manual",
     "saved": ("eth3 02:52:54:00:00:04 192.168.1.4/24",),
     "start": (("serve", "--quietly"),),
@@ -57,6 +66,7 @@ EXAMPLES = {
 NOT_SETTINGS = {"name", "source", "target", "cost_source", "warnings"}
 NOT_SETTINGS |= {"nodes", "hosts", "lans", "members", "links", "checks", "events"}
 NO_CONCERN_OF_A_RUNNING_LAB = {"position", "latitude", "longitude", "id", "saved"}
+ONLY_FOR_TRAFFIC = {"capacity", "reverse_capacity", "demands", "groups"}
 
 
 def cases(*kinds, but=()):
@@ -104,7 +114,8 @@ def applied(topology):
 def test_a_field_is_written_and_read_back_and_fits_the_schema(read, kind, name):
     topology = with_example(kind, name)
     text = to_yaml(topology)
-    assert read(text) == topology != network()
+    assert read(text) == topology
+    assert to_yaml(read(text)) == text != to_yaml(network())
     Draft7Validator(GENERATOR["schema"]()).validate(yaml.safe_load(text))
 
 
@@ -119,13 +130,15 @@ def test_a_field_from_python_is_kept_if_good_and_vetted_if_not(kind, name):
             load(nonsense)
 
 
-@pytest.mark.parametrize(("kind", "name"), cases(but=NO_CONCERN_OF_A_RUNNING_LAB))
+@pytest.mark.parametrize(
+    ("kind", "name"), cases(but=NO_CONCERN_OF_A_RUNNING_LAB | ONLY_FOR_TRAFFIC)
+)
 def test_apply_lists_or_refuses_a_change_to_a_field(kind, name):
     assert not applied(network())
     assert len(applied(with_example(kind, name))) == 1
 
 
-@pytest.mark.parametrize(("kind", "name"), cases(Link, but=["down", "saved"]))
+@pytest.mark.parametrize(("kind", "name"), cases(Link, but=["down", "saved", *ONLY_FOR_TRAFFIC]))
 def test_parallel_links_are_told_apart_by_any_field(kind, name):
     links = (*network().links, *with_example(kind, name).links)
     old, new = (replace(network(), links=order) for order in (links, links[::-1]))

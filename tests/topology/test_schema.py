@@ -30,14 +30,16 @@ def test_the_schema_has_the_readers_keys():
     assert tuple(parts["member"]["properties"]) == fields.MEMBER.keys
     change_keys = {key for form in parts["change"]["anyOf"] for key in form["properties"]}
     check_keys = {key for form in parts["check"]["anyOf"] for key in form.get("properties", ())}
+    start_keys = {key for step in steps.STARTS.values() for key in step.keys}
     assert check_keys | change_keys | {*steps.OUTAGE.keys} == set(steps.CHECK_KEYS)
-    assert change_keys | {"at"} == set(steps.EVENT_KEYS)
+    assert change_keys | start_keys | {"at"} == set(steps.EVENT_KEYS)
 
 
 @pytest.mark.parametrize(
     "text",
     [
         *EXAMPLES,
+        *(path.read_text() for path in sorted((DOCS.parent / "examples").glob("*.yaml"))),
         *(path.read_text("utf-8") for path in catalog.shipped().values()),
         to_yaml(load("topohub:sndlib/polska")),
         to_yaml(load("office")),

@@ -137,6 +137,7 @@ class Drawing {
       lines("up", passes),
       lines("down", (link) => link.down),
       lines("silent", (link) => link.silent),
+      ...this.#traffic(),
       this.#trace(
         arcs((link) => link.back === null),
         (curve) => curve.arrow(0.35, 0),
@@ -145,6 +146,15 @@ class Drawing {
         },
       ),
     );
+  }
+
+  /** Colours each half of a link by the share that the demands put on it from its own end. */
+  #traffic() {
+    const loaded = this.run.links.flatMap((link) => link.arcs).filter((arc) => arc.share);
+    return [...new Set(loaded.map(bandOf))].sort().map((band) => {
+      const arcs = loaded.filter((arc) => bandOf(arc) === band);
+      return this.#trace(arcs, (curve) => curve.firstHalf(), { class: `band band-${band}` });
+    });
   }
 
   /** Draws each half of a link thicker the more words its own end sent. */

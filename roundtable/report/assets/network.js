@@ -15,6 +15,10 @@ class Network {
         this.#addArc(link, link.b, link.a, link.back),
       ];
     }
+    // Where demands were given, each arc has a `share` from 0, and its load in words.
+    this.traffic?.arcs.forEach(([share, load], index) => {
+      Object.assign(this.links[index >> 1].arcs[index % 2], { share, load });
+    });
     for (const bundle of bundles(this.links)) {
       for (const link of bundle) link.bundle = bundle;
     }
@@ -78,6 +82,10 @@ class Network {
       .sort((a, b) => isIPv6(a.prefix) - isIPv6(b.prefix) || a.metric - b.metric);
   }
 }
+
+/** The upper ends of the bands by which arcs are coloured. The last band is above them all. */
+const BANDS = [0.25, 0.5, 0.75, 1];
+const bandOf = ({ share }) => BANDS.filter((end) => share > end).length;
 
 /** Whether a link or a hop carries packets. One that is silent has carrier, and passes nothing. */
 const passes = ({ down, silent }) => !down && !silent;

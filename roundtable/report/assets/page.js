@@ -147,6 +147,11 @@ class Page {
     this.key("one-way", links.some((link) => link.back === null) && "one way");
     this.key("down", links.some((link) => link.down) && "down");
     this.key("silent", links.some((link) => link.silent) && "silent: has carrier, passes nothing");
+    [0, ...BANDS].forEach((start, band) => {
+      const range = band in BANDS ? `up to ${100 * BANDS[band]}%` : `over ${100 * start}%`;
+      const isUsed = links.some(({ arcs }) => arcs.some((x) => x.share && bandOf(x) === band));
+      this.key(`band-${band}`, isUsed && `${range} of ${this.run.traffic.of}`);
+    });
   }
 
   /** Sets the text of an entry in the legend. An entry without text is hidden. */

@@ -1,6 +1,7 @@
 // The details beside the drawing: the run's summary, a node's table, or the paths between two.
 
 const PATHS_AT_A_TIME = 32;
+const BUSIEST_LISTED = 10;
 const FOLD_LINKS_ABOVE = 6;
 const ALPHABET = new Intl.Collator("en", { numeric: true });
 const FIGURES = new Set("Distance Hops Cost Back Metric Rounds Packets Words".split(" "));
@@ -90,6 +91,11 @@ class Panel {
       .filter(({ a, b, down }) => down && !run.nodes[a].down && !run.nodes[b].down)
       .map((link) => this.#link(link));
     const silentLinks = run.links.filter(({ silent }) => silent).map((link) => this.#link(link));
+    const busiest = run.links
+      .flatMap((link) => link.arcs.filter((arc) => arc.share))
+      .sort((a, b) => b.share - a.share)
+      .slice(0, BUSIEST_LISTED)
+      .map(({ from, to, load }) => [this.#name(from), " → ", this.#name(to), `: ${load}`]);
     const seeker = (step) =>
       html(
         "button",
@@ -109,6 +115,7 @@ class Panel {
         "problems",
         run.problems.map((problem) => remark(problem, "bad")),
       ),
+      ...section("Busiest links", "busiest", busiest),
       ...section(
         "Kernels that differ",
         "differing",

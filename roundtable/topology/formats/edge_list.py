@@ -2,6 +2,7 @@
 
 import ast
 from collections import Counter
+from collections.abc import Container
 
 from roundtable.common.text import count, suggestion
 from roundtable.topology.draft import Draft, Edge, tidy
@@ -20,12 +21,12 @@ from roundtable.topology.formats.tables import (
     plain,
 )
 from roundtable.topology.metric import COST_KEYS
-from roundtable.topology.quantities import SHAPING, is_number
+from roundtable.topology.quantities import TWO_WAY, is_number
 from roundtable.topology.suspect_names import is_placeholder
 
 _ENDS = [Column("source"), Column("target")]
 _DEFAULT_COLUMNS = [*_ENDS, Column("cost")]
-_LINK_SETTINGS = (*COST_KEYS, *SHAPING, "reverse_cost", "one_way")
+_LINK_SETTINGS = (*COST_KEYS, *TWO_WAY, "reverse_cost", "one_way")
 _HEADER_SEARCH_ROWS = 200
 
 
@@ -33,8 +34,11 @@ def read(source: Source) -> Draft:
     return read_rows(source, source.table.rows)
 
 
-def read_rows(source: Source, rows: list[Row]) -> Draft:
-    """Reads `rows` as links. They may begin with a title and a header."""
+def read_rows(source: Source, rows: list[Row], with_units: Container[str] = TWO_WAY) -> Draft:
+    """Reads `rows` as links. They may begin with a title and a header.
+
+    A unit in the heading of a column `with_units` is added to each of its numbers.
+    """
     findings, delimiter = source.findings, source.table.delimiter
     first = rows[:_HEADER_SEARCH_ROWS]
     columns, header_line = _header(first, findings)
@@ -63,7 +67,7 @@ def read_rows(source: Source, rows: list[Row]) -> Draft:
         )
 
     draft = Draft(findings, is_table=True)
-    units = {key: unit for key, unit in columns if key in SHAPING}
+    units = {key: unit for key, unit in columns if key in with_units}
     measures = (
         cell for *_, fields in records for key, cell in fields.items() if key in _LINK_SETTINGS
     )

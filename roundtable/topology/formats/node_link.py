@@ -10,7 +10,7 @@ from roundtable.topology.draft import Draft, Edge, Vertex, attribute_key, first_
 from roundtable.topology.findings import Findings, shown
 from roundtable.topology.formats.source import Source
 from roundtable.topology.metric import great_circle_km
-from roundtable.topology.quantities import parse_flag
+from roundtable.topology.quantities import is_number, parse_flag
 
 _LINK_LISTS = ("edges", "links")
 
@@ -57,7 +57,24 @@ def read(source: Source) -> Draft | None:
         _detect_geographic_positions(draft)
     else:
         draft.add_ends()
+    _add_demands(draft, top.get("graph"), is_both_ways=not directed)
     return draft
+
+
+def _add_demands(draft: Draft, graph: object, is_both_ways: bool) -> None:
+    """Reads TopoHub's demands. In the loads that it publishes, each is sent both ways."""
+    if not (demands := graph.get("demands") if isinstance(graph, dict) else None):
+        return
+    rows = demands.values() if isinstance(demands, dict) else [None]
+    if not all(isinstance(row, dict) and all(map(is_number, row.values())) for row in rows):
+        draft.findings.warn(
+            None, "the graph's \"demands\" are left out; they are not TopoHub's form"
+        )
+        return
+    for a, row in demands.items():
+        for b, rate in row.items():
+            ways = [(a, b), (b, a)] if is_both_ways else [(a, b)]
+            draft.demands += ((f"the demand from {a} to {b}", *ends, rate) for ends in ways)
 
 
 def _parse(text: str, findings: Findings) -> object:

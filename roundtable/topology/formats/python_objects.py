@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from roundtable.topology.changes import Check, Event
+from roundtable.topology.demands import vetted_demands, vetted_groups, written_in_python
 from roundtable.topology.fields import HOST, LAN, LINK, MEMBER, ROUTER, TOPOLOGY, Record
 from roundtable.topology.findings import Findings, Places, shown
 from roundtable.topology.forms import items_of
-from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
+from roundtable.topology.model import Group, Host, Lan, Link, Member, Node, Topology
 from roundtable.topology.parsing import parse_name
 from roundtable.topology.rehearsal import vet_steps
 from roundtable.topology.rules import vet_names, vetted
@@ -17,11 +18,14 @@ from roundtable.topology.steps import vetted_step
 T = TypeVar("T")
 
 _KINDS: dict[str, Any] = {"nodes": Node, "hosts": Host, "lans": Lan, "links": Link}
-_KINDS |= {"checks": Check, "events": Event}
+_KINDS |= {"checks": Check, "events": Event, "groups": Group}
 
 
 def validated(topology: Topology, findings: Findings) -> Topology:
     """Returns the same network without self-loops, and with each value of its declared type."""
+    for field in *_KINDS, "demands":
+        if not isinstance(items := getattr(topology, field), Iterable):
+            findings.fail(field, f"{shown(items)} is not a tuple")
     findings.check_size(None, len(topology.nodes), len(topology.links))
     for field, kind in _KINDS.items():
         for place, item in _placed(field, getattr(topology, field)):
@@ -47,10 +51,13 @@ def validated(topology: Topology, findings: Findings) -> Topology:
     checks, events = _placed("checks", topology.checks), _placed("events", topology.events)
     values["checks"] = tuple(vetted_step(x, at, findings) for at, x in checks)
     values["events"] = tuple(Event(x.at, vetted_step(x.change, at, findings)) for at, x in events)
+    written = written_in_python(topology.demands, findings)
+    values["demands"] = vetted_demands(written, list(names), findings)
     findings.raise_mistakes()  # The remaining rules rely on the types.
     typed = vetted(replace(topology, **values), places := Places(findings))
     vet_steps(typed, places)
-    return typed
+    groups = ((at, *group) for at, group in _placed("groups", topology.groups))
+    return replace(typed, groups=vetted_groups(groups, typed, findings))
 
 
 def _placed(field: str, items: Iterable[T]) -> list[tuple[str, T]]:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from roundtable.common.text import quoted
+from roundtable.topology.demands import vetted_demands, vetted_groups, written_in_yaml
 from roundtable.topology.fields import (
     HOST,
     LAN,
@@ -19,7 +20,7 @@ from roundtable.topology.fields import (
 )
 from roundtable.topology.findings import Findings, Part, Place, Places
 from roundtable.topology.formats import yaml_tree
-from roundtable.topology.forms import NAME
+from roundtable.topology.forms import NAME, words_in
 from roundtable.topology.metric import describe_own
 from roundtable.topology.model import Host, Lan, Link, Member, Node, Topology
 from roundtable.topology.parsing import parse_name
@@ -101,6 +102,12 @@ class _Reader:
             **own,
         )
         topology = vetted(topology, self._places)
+        written = written_in_yaml(top.get("demands"), findings)
+        topology = replace(
+            topology,
+            demands=vetted_demands(written, topology.all_names, findings),
+            groups=vetted_groups(self._groups(top.get("groups")), topology, findings),
+        )
         vet_steps(topology, self._places)
         return topology
 
@@ -215,6 +222,10 @@ class _Reader:
         """Notes the line of a new router, host or LAN."""
         self._places.note(part, line)
         self._first_lines.setdefault(name, line)
+
+    def _groups(self, value: Value | None) -> Iterator[tuple[int, str, object]]:
+        for line, name, entry in self._named(value, "groups"):
+            yield line, name, list(map(words_in, one_or_more(entry)))
 
     def _steps(
         self, top: Mapping[str, Value], key: str, read_step: Callable[..., T | None]

@@ -1,15 +1,15 @@
-"""Commands that put a topology to the test, each in a lab of its own or in the simulator."""
+"""The command that runs a topology's checks."""
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import click
 
 import roundtable
-from roundtable.cli.console import exit_unless, progress, say, say_json, say_table, warn
+from roundtable.cli.console import progress, say, say_json, warn
 from roundtable.cli.options import (
     check_targets,
     given,
@@ -19,7 +19,6 @@ from roundtable.cli.options import (
     read,
 )
 from roundtable.common.errors import InputError, RoundtableError
-from roundtable.common.text import count, link_name
 
 if TYPE_CHECKING:
     from roundtable.api.base_lab import BaseLab
@@ -131,61 +130,4 @@ def _in_new_lab(
         yield from run_checks(lab, steps or topology.checks)
 
 
-@click.command()
-@click.argument("source", metavar="TOPOLOGY")
-@click.option("--nodes", is_flag=True, help="Fail each router instead of each link.")
-@click.option("--singly", is_flag=True, help="Fail each of parallel links alone.")
-@click.option("--simulate", is_flag=True, help="Use the simulator, on every core.")
-@protocol_options
-@lab_options
-@printing_options
-def sweep(
-    source: str, nodes: bool, singly: bool, simulate: bool, as_json: bool, **options: Any
-) -> None:
-    """Fail each link or router in turn, and list the worst first."""
-    topology = read(source, options)
-    with progress() as show:
-        failures = roundtable.sweep(
-            topology, nodes=nodes, singly=singly, simulate=simulate, progress=show, **given(options)
-        )
-    is_verified = all(failure.verified for failure in failures)
-    if as_json:
-        run = {"topology": topology.name, "engine": "simulator" if simulate else "lab"}
-        verdicts = {"verified": is_verified, "failures": list(map(_to_json, failures))}
-        say_json({"format": 1, **run, **verdicts})
-    else:
-        _say_failures(failures, "node" if nodes else "link")
-    exit_unless(is_verified)
-
-
-def _to_json(failure: "roundtable.Failure") -> dict[str, Any]:
-    fields = asdict(failure)
-    for key in "link", "node", "interface":
-        if fields[key] is None:
-            del fields[key]
-    return {**fields, "verified": failure.verified}
-
-
-def _say_failures(failures: Sequence["roundtable.Failure"], kind: str) -> None:
-    if not failures:
-        say("there is no link between routers to fail")
-        return
-    rows = [[kind, "pairs cut off", "routes changed", "worst stretch"]]
-    for each in failures:
-        if each.verified:
-            counts = f"{each.pairs_cut_off:,}", f"{each.routes_changed:,}"
-            rows.append([_name(each), *counts, f"{each.worst_stretch:,.2f}"])
-    say_table(rows, numeric=(1, 2, 3))
-    unverified = [failure for failure in failures if not failure.verified]
-    for failure in unverified:
-        say(f"NOT verified after the failure of {_name(failure)}: {failure.problems[0]}")
-    if not unverified:
-        total = count(len(failures), "failure")
-        say(f"verified: the routes after each of {total} agree with networkx")
-
-
-def _name(failure: "roundtable.Failure") -> str:
-    return link_name(*failure.link, failure.interface) if failure.link else str(failure.node)
-
-
-commands = [test, sweep]
+commands = [test]
