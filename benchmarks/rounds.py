@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import plotting
 from matplotlib.figure import Figure
-from turnstile import turnstile
 
 import roundtable
 from roundtable import Topology
@@ -21,6 +20,8 @@ WAYS = {
     "adaptive": {},
     "paper": {"schedule": "paper"},
     "Bellman-Ford": {"algorithm": "bellman-ford"},
+    "congest": {"schedule": "congest"},
+    "Bellman-Ford, congest": {"algorithm": "bellman-ford", "schedule": "congest"},
 }
 BACKBONES = [
     "topohub:sndlib/nobel-germany",
@@ -55,7 +56,7 @@ def families(
         "rings": [roundtable.load(f"ring:{n},{COSTS}") for n in sizes],
         "grids": [roundtable.load(f"grid:{a}x{b},{COSTS}") for a, b in sides],
         "scale-free": [roundtable.load(f"barabasi-albert:{n},{COSTS}") for n in sizes],
-        "turnstiles": list(map(turnstile, turnstiles)),
+        "turnstiles": [roundtable.load(f"turnstile:{n}") for n in turnstiles],
     }
 
 

@@ -7,6 +7,7 @@ from roundtable.plan.model import NOTHING, Plan
 from roundtable.results import totals
 from roundtable.results.record import Record
 from roundtable.results.tables import RoutingTable, Tables, by_agent, by_router
+from roundtable.verification import diagnosis
 from roundtable.verification.comparison import problems, right_routes
 from roundtable.verification.reference import Reference
 from router_agent.wire.settings import Settings
@@ -30,7 +31,11 @@ class Verifier:
 
         It returns None if summaries show that something is wrong. Whole snapshots then show what.
         """
-        totals.raise_failure(plan, [snapshot.account for snapshot in snapshots])
+        totals.raise_negative_cycle(plan, [snapshot.account for snapshot in snapshots])
+        if any(snapshot.account.fault for snapshot in snapshots):
+            if any(snapshot.fingerprint for snapshot in snapshots):
+                return None
+            raise diagnosis.failure("lab", plan, settings, snapshots, self._reference.labels(plan))
         found: list[str] = []
         whole = [RoutingTable(by_router(plan, x.routes)) for x in snapshots if x.routes]
         if whole:

@@ -114,11 +114,12 @@ class Connection:
 
     def result_of(self, request: "RecordRequest") -> "Result":
         """Like `call`, for a request that is answered with a verdict."""
-        from roundtable.api.result import Result
+        from roundtable.api.result import Result, failures_with_results
         from roundtable.messages.forms import fetched_tables
         from roundtable.messages.large_requests import GetTables
 
-        result = Result.of(self.call(replace(request, wants_tables=self.wants_tables)))
+        with failures_with_results():
+            result = Result.of(self.call(replace(request, wants_tables=self.wants_tables)))
         tables = result.routes
         if (number := tables.kept_as) is None:
             return result

@@ -16,6 +16,7 @@ from roundtable.topology import load
 from router_agent.protocol import dist_through as protocol
 from router_agent.protocol.labels import INFINITY, distance, one_hop, scaled, unscaled
 from router_agent.protocol.node import Node
+from router_agent.wire.snapshot import Snapshot
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def dist_through(
 
     programs = (protocol.dist_through(node(v), v in a, v in b, len(a), depth) for v in range(n))
     runners = run_programs(plan, programs, words)
-    steps = totals.step_totals(plan, [runner.account for runner in runners])
+    steps, _ = totals.step_totals(plan, [Snapshot(x.account, None, attempts=1) for x in runners])
     distances = {
         original.names[source]: {
             name: unscaled(distance(runner.result[source]))

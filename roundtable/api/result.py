@@ -2,8 +2,11 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
+from roundtable.common.errors import VerificationError
 from roundtable.common.files import save
 from roundtable.report.document import document
 from roundtable.report.graphviz import dot_lines
@@ -45,3 +48,13 @@ class Result(Record):
     def write_dot(self, path: str | os.PathLike[str]) -> None:
         """Writes the network for Graphviz."""
         save(path, dot_lines(self))
+
+
+@contextmanager
+def failures_with_results() -> Iterator[None]:
+    """Turns the record that an algorithm's failure carries into a `Result`."""
+    try:
+        yield
+    except VerificationError as error:
+        error.result = error.result and Result.of(error.result)
+        raise

@@ -5,7 +5,7 @@ from typing import Unpack
 from roundtable.api.base_lab import BaseLab, require_verified, vetted_family
 from roundtable.api.events import Play, PlayedEvent
 from roundtable.api.options import Options, Source, read_options
-from roundtable.api.result import Result
+from roundtable.api.result import Result, failures_with_results
 from roundtable.common.errors import InputError
 from roundtable.common.text import Progress
 from roundtable.plan.building import plan_to_run
@@ -21,6 +21,7 @@ from roundtable.topology.changes import Change, Event, describe_change
 from roundtable.topology.model import Demand
 
 
+@failures_with_results()
 def simulate(
     topology: Source,
     *,
@@ -38,6 +39,7 @@ def simulate(
 class SimulatedLab(BaseLab):
     """A lab's queries and changes, on the simulator. It cannot run commands."""
 
+    @failures_with_results()
     def __init__(
         self,
         topology: Source,
@@ -113,6 +115,7 @@ class SimulatedLab(BaseLab):
                 progress(f"event {len(reports):,} of {len(chosen):,}, at {at:g} s: {words}")
         return reports
 
+    @failures_with_results()
     def _make(self, change: Change | Topology) -> Result:
         old = self._result.routes.plan
         self._result = Result.of(self._simulation.change(old, plan_after(old, change), change))

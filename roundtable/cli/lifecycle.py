@@ -1,5 +1,7 @@
 """Commands that start and end labs, and the one that says whether a lab can start."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -20,7 +22,7 @@ from roundtable.cli.options import (
     read,
 )
 from roundtable.cli.summary import conclude
-from roundtable.common.errors import LabError
+from roundtable.common.errors import LabError, VerificationError
 
 
 @click.command()
@@ -50,7 +52,7 @@ def run(source: str, as_json: bool, **options: Any) -> None:
 def simulate(source: str, as_json: bool, **options: Any) -> None:
     """Run the same protocol in one process: no root, no Mininet."""
     outputs, topology = Outputs(options, source), read(source, options)
-    with progress() as show:
+    with _reporting_failure(outputs, as_json), progress() as show:
         result = roundtable.simulate(topology, progress=show, **outputs.traced(given(options)))
     warn(*result.warnings)
     outputs.write(result)
@@ -82,6 +84,19 @@ def up(source: str, lab: str | None, as_json: bool, **options: Any) -> None:
         say(f"lab {name} is up; `roundtable down --lab {name}` ends it")
 
 
+@contextmanager
+def _reporting_failure(outputs: Outputs, as_json: bool) -> Iterator[None]:
+    """If an algorithm fails, its author needs the files all the more."""
+    try:
+        yield
+    except VerificationError as error:
+        if error.result:
+            outputs.write(error.result)
+            if as_json:
+                say_json(error.result.to_json())
+        raise
+
+
 def _start(
     topology: "roundtable.Topology",
     options: dict[str, Any],
@@ -95,7 +110,7 @@ def _start(
     # `roundtable report` replays the rounds of a lab that stays, so such a lab always keeps them.
     choices = outputs.traced(given(options), always=name is not None)
     wants_tables = as_json or bool(outputs)
-    with progress() as show:
+    with _reporting_failure(outputs, as_json), progress() as show:
         connection, result = start(
             topology, choices, name, pcap, machines, cluster, show, wants_tables
         )

@@ -84,7 +84,9 @@ protocol_options = _together(
         metavar="NAME",
         help="bernstein-nanongkai (the default), bellman-ford, or FILE.py:FUNCTION.",
     ),
-    click.option("--schedule", type=click.Choice(["adaptive", "paper"]), help="Default: adaptive."),
+    click.option(
+        "--schedule", type=click.Choice(["adaptive", "paper", "congest"]), help="Default: adaptive."
+    ),
     click.option(
         "--words", type=int, metavar="N", help="Most words in a packet; 1 is CONGEST. Default: 73."
     ),

@@ -47,11 +47,8 @@ def _heading(result: "roundtable.Result") -> None:
     topology, settings = result.topology, result.settings
     size = size_in_words(*map(len, (topology.nodes, topology.links, topology.hosts, topology.lans)))
     say(f"{topology.name}: {size}; costs: {topology.cost_source}")
-    schedule = (
-        f", {settings.schedule} schedule" if settings.algorithm == "bernstein-nanongkai" else ""
-    )
     bound = f"up to {count(settings.words, 'word')} a packet"
-    say(f"{settings.algorithm}{schedule}, {bound}, seed {settings.seed}, in the {result.engine}")
+    say(f"{settings.title}, {bound}, seed {settings.seed}, in the {result.engine}")
     if (plan := result.routes.plan).machines:
         shares = (f"{x.name} {len(plan.nodes_on(i)):,}" for i, x in enumerate(plan.machines))
         cut = {n for n, span in zip(plan.segment_numbers, plan.spans, strict=True) if len(span) > 1}

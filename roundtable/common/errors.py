@@ -1,5 +1,7 @@
 """Roundtable's errors, sorted by who has to act. Each kind has its own exit status."""
 
+from typing import Any
+
 
 class RoundtableError(Exception):
     """The base of every error that Roundtable raises on purpose."""
@@ -11,6 +13,8 @@ class VerificationError(RoundtableError):
     """The routes, or the protocol that computes them, are wrong."""
 
     exit_status = 1
+    result: Any = None
+    """If an algorithm has failed: the `Result` of the run, as far as it got."""
 
 
 class InputError(RoundtableError):

@@ -24,15 +24,23 @@ class Failure(Struct, tag=True):
 
     kind: str
     message: str
+    record: str = ""
+    """A `VerificationError`'s result, encoded, so that other replies need not load its type."""
 
     @classmethod
     def of(cls, error: errors.RoundtableError) -> Self:
         kind = next(base for base in type(error).__mro__ if base.__module__ == errors.__name__)
-        return cls(kind.__name__, str(error))
+        result = getattr(error, "result", None)
+        return cls(kind.__name__, str(error), encode(result).decode() if result else "")
 
     def error(self) -> errors.RoundtableError:
         kind: type[errors.RoundtableError] = getattr(errors, self.kind)
-        return kind(self.message)
+        error = kind(self.message)
+        if self.record and isinstance(error, errors.VerificationError):
+            from roundtable.results.record import Record
+
+            error.result = decode(self.record.encode(), Record)
+        return error
 
 
 class Heartbeat(Struct, tag=True):

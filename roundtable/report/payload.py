@@ -26,7 +26,8 @@ _STATED = -1
 def payload(result: Record, loads: Loads | None = None) -> dict[str, Any]:
     sends = _sends(result) if result.settings.trace else None
     traffic = loads and _traffic(loads)
-    return _without_replay(result, place(result.topology)) | {"sends": sends, "traffic": traffic}
+    extras = {"sends": sends, "traffic": traffic, "unfinished": result.is_unfinished}
+    return _without_replay(result, place(result.topology)) | extras
 
 
 def _traffic(loads: Loads) -> dict[str, Any]:
@@ -61,12 +62,9 @@ def _without_replay(result: Record, placement: Placement) -> dict[str, Any]:
 
 def _facts(result: Record) -> list[tuple[str, str]]:
     settings = result.settings
-    schedule = (
-        f", {settings.schedule} schedule" if settings.algorithm == "bernstein-nanongkai" else ""
-    )
     facts = {
         "Costs": result.topology.cost_source,
-        "Algorithm": f"{settings.algorithm}{schedule}, seed {settings.seed}",
+        "Algorithm": f"{settings.title}, seed {settings.seed}",
         "Engine": result.engine,
         "Rounds": f"{result.rounds:,}, in {count(result.attempts, 'attempt')}",
         "Packets": f"{result.packets:,}, of up to {count(settings.words, 'word')}",
@@ -143,17 +141,24 @@ def _table(tables: Tables, node: int, prefixes: list[Prefix]) -> dict[str, Any]:
 
 def _sends(result: Record) -> dict[str, list[int]]:
     """Packs the trace into columns of small numbers, which compress well. Silence takes no room."""
-    rounds, counts, nodes, words = [], [], [], []
+    rounds, counts, nodes, words, ports = [], [], [], [], []
     last_round = 0
     for round, senders in senders_by_round(result).items():
         rounds.append(round - last_round)
         counts.append(len(senders))
         last_round, last_node = round, 0
-        for node, sent in senders:
+        for node, sent, port in senders:
             nodes.append(node - last_node)
             words.append(sent)
+            ports.append(port)
             last_node = node
-    return {"roundGaps": rounds, "counts": counts, "nodeGaps": nodes, "words": words}
+    return {
+        "roundGaps": rounds,
+        "counts": counts,
+        "nodeGaps": nodes,
+        "words": words,
+        "ports": ports,
+    }
 
 
 def _vertices(tables: Tables, placement: Placement) -> list[dict[str, Any]]:

@@ -6,16 +6,19 @@ from typing import Any
 from roundtable.common.errors import InputError
 from roundtable.results.record import FORMAT, Record
 
+ALL_PORTS = -1
 
-def senders_by_round(result: Record) -> dict[int, list[tuple[int, int]]]:
-    """Returns the rounds that were not silent, each with its senders and their counts of words."""
+
+def senders_by_round(result: Record) -> dict[int, list[tuple[int, int, int]]]:
+    """Returns the rounds that were not silent. Each has senders, counts of words, and ports."""
     if not result.settings.trace:
         raise InputError("this run kept no trace; ask for one with trace=True")
-    rounds: dict[int, list[tuple[int, int]]] = {}
+    rounds: dict[int, list[tuple[int, int, int]]] = {}
     for node, sends in enumerate(result.sends):
-        if result.routes.plan.listeners(node):
-            for round, words in sends:
-                rounds.setdefault(round, []).append((node, words))
+        for round, words in sends if result.routes.plan.listeners(node) else ():
+            rounds.setdefault(round, []).append((node, words, ALL_PORTS))
+        for round, words, port in result.sends_by_port[node]:
+            rounds.setdefault(round, []).append((node, words, port))
     return dict(sorted(rounds.items()))
 
 
@@ -40,8 +43,8 @@ def trace(result: Record) -> Iterator[dict[str, Any]]:
                         "to": names[at.neighbour],
                         "words": words,
                     }
-                    for node, words in busy.pop()[1]
-                    for at in listeners[node]
+                    for node, words, port in busy.pop()[1]
+                    for at in (listeners[node] if port == ALL_PORTS else [plan.ends[node][port]])
                 ]
             else:
                 rounds = min(busy[-1][0] if busy else end, end) - round

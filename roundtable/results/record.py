@@ -80,6 +80,10 @@ class Record:
     """Whether there are problems, and all of them are on those routers' account."""
     family: int | None = None
     """4 or 6, if manual routers were judged and probes were sent in that family alone."""
+    sends_by_port: list[list[tuple[int, int, int]]] = field(default_factory=list, repr=False)
+    """As `sends`, for words that were for one link alone. Each is followed by its port."""
+    is_unfinished: bool = False
+    """Whether the algorithm failed. The tables then have its labels, and were never installed."""
 
     @property
     def verified(self) -> bool:

@@ -9,6 +9,7 @@ from heapq import heappop, heappush
 from operator import or_
 from typing import TypeVar
 
+from roundtable.common.errors import VerificationError
 from roundtable.common.text import Progress
 from roundtable.plan.model import Plan
 from roundtable.results import totals
@@ -34,35 +35,46 @@ def refuse_negative_cycle(plan: Plan) -> None:
 
 
 def run_programs(
-    plan: Plan,
-    programs: Iterable[Generator[Step, Outcome, T]],
-    words: int,
-    trace: bool = False,
-    progress: Progress | None = None,
+    plan: Plan, programs: Iterable[Generator[Step, Outcome, T]], words: int
 ) -> list[Runner[T]]:
-    """Runs each router's program to its end, and returns the runners with their results."""
-    runners = [Runner(program, plan.protocol_n, words, trace) for program in programs]
+    """Runs a part of the protocol at each router, and returns the runners with their results."""
+    runners = [
+        Runner(program, plan.protocol_n, plan.ports(node), words, trace=False)
+        for node, program in enumerate(programs)
+    ]
+    play(plan, runners, words)
+    for node, runner in enumerate(runners):
+        if fault := runner.account.fault:
+            raise VerificationError(f"the algorithm failed at {plan.name(node)}: {fault}")
+    return runners
+
+
+def play(
+    plan: Plan, runners: Sequence[Runner[T]], words: int, progress: Progress | None = None
+) -> None:
+    """Plays each router's program until all have ended, or one has failed."""
     listeners = [
         [(end.neighbour, end.far_port) for end in plan.listeners(node)] for node in range(plan.n)
     ]
     barrier = Barrier(stride(plan.protocol_n, words))
     while True:
-        end = _play_step(runners, listeners, barrier, progress)
+        end = _play_step(plan, runners, listeners, barrier, progress)
         flags = reduce(or_, (runner.report(end).flags for runner in runners))
         if (grant := barrier.decide(flags, NEVER)) is None:
-            totals.raise_failure(plan, [runner.account for runner in runners])
-            return runners
+            totals.raise_negative_cycle(plan, [runner.account for runner in runners])
+            return
         for runner in runners:
             runner.end_step(grant)
 
 
 def _play_step(
+    plan: Plan,
     runners: Sequence[Runner[T]],
     listeners: Sequence[Sequence[tuple[int, int]]],
     barrier: Barrier,
     progress: Progress | None,
 ) -> int:
-    """Plays one step until all are silent, and returns the round after the last grant.
+    """Plays one step until all are silent or one fails, and returns the round to go on with.
 
     Only the nodes with something to do are called: most of the paper's rounds are silent.
     """
@@ -74,6 +86,8 @@ def _play_step(
     while True:
         for node in touched:
             wake = runners[node].wake(round + 1)
+            if wake == NEVER and runners[node].account.fault:
+                return round + 1
             if wake != wakes[node]:
                 if wakes[node] in calendar:
                     calendar[wakes[node]].discard(node)
@@ -93,9 +107,14 @@ def _play_step(
             assert grant is not None
             granted = grant.start + grant.rounds
             if progress:
-                progress(f"round {runners[0].elapsed + round:,}")
+                progress(f"round {runners[0].origin + round:,}")
         for sender, words in [(node, runners[node].send(round)) for node in sorted(touched)]:
-            if words:
+            if isinstance(words, dict):
+                for port, own in sorted(words.items()):
+                    end = plan.ends[sender][port]
+                    runners[end.neighbour].receive(round, end.far_port, own)
+                    touched.add(end.neighbour)
+            elif words:
                 for node, port in listeners[sender]:
                     runners[node].receive(round, port, words)
                     touched.add(node)

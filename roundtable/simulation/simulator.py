@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Mapping
 from itertools import chain
 
 from roundtable.common.garbage import garbage_collection_paused
@@ -15,15 +15,16 @@ from roundtable.results import totals
 from roundtable.results.gateways import Gateways
 from roundtable.results.record import Record
 from roundtable.results.tables import Reach, RoutingTable, Tables, by_router
-from roundtable.simulation.engine import mend, run_programs
+from roundtable.simulation.engine import mend, play
 from roundtable.topology.changes import Change
 from roundtable.topology.model import Topology
-from roundtable.verification import silence
+from roundtable.verification import diagnosis, silence
 from roundtable.verification.comparison import problems
 from roundtable.verification.reference import Reference
+from router_agent.protocol.clocked_runner import runner_for
 from router_agent.protocol.labels import scaled
 from router_agent.protocol.prefixes import OwnPrefixes
-from router_agent.protocol.routing import News, Parameters, Solution, route
+from router_agent.protocol.routing import Draft, News, Parameters, Solution, route
 from router_agent.wire.packets import packet_bytes
 from router_agent.wire.settings import Settings
 from router_agent.wire.snapshot import Snapshot
@@ -44,7 +45,7 @@ class Simulation:
 
     def start(self, plan: Plan, progress: Progress | None = None) -> Record:
         """Computes the first tables, and returns them with the verdict on them."""
-        return self._solve(silence.with_total_loss_silent(plan), News.NONE, progress)
+        return self._solve(silence.with_total_loss_silent(plan), {}, progress)
 
     def change(self, old: Plan, new: Plan, cause: Change | Topology) -> Record:
         """Does the same for the plan that a change leads to. `old` is that of the last record."""
@@ -55,16 +56,19 @@ class Simulation:
             self._solutions = {}
         self._rewire(diff)
         if diff.is_planned and old.router_of.keys() & diff.agents_affected:
-            return self._solve(diff.new, News.PLANNED_CHANGE)
+            return self._solve(diff.new, dict.fromkeys(diff.agents_affected, News.PLANNED_CHANGE))
         is_news = diff.reconfigured or diff.new.unheard != old.unheard
-        return self._solve(diff.new, News.CHANGE if is_news else News.NONE)
+        return self._solve(diff.new, dict.fromkeys(new.agent_ids if is_news else (), News.CHANGE))
 
-    def _solve(self, plan: Plan, news: News, progress: Progress | None = None) -> Record:
+    def _solve(
+        self, plan: Plan, news: Mapping[int, News], progress: Progress | None = None
+    ) -> Record:
+        """`news` is by agent id."""
         self._epoch += 1
         logger.info("epoch %d begins, on %d routers", self._epoch, plan.n)
         with garbage_collection_paused():
             started = time.monotonic()
-            self._snapshots = list(self._compute(plan, news, progress))
+            self._snapshots = self._compute(plan, news, progress)
             seconds = time.monotonic() - started
             if progress:
                 progress("verifying")
@@ -100,23 +104,34 @@ class Simulation:
                 if rewiring := agent_config(new, router, self._settings).rewiring_from(before):
                     solutions[id] = solutions[id].rewired(rewiring)
 
-    def _compute(self, plan: Plan, news: News, progress: Progress | None) -> Iterator[Snapshot]:
+    def _compute(
+        self, plan: Plan, news: Mapping[int, News], progress: Progress | None
+    ) -> list[Snapshot]:
         parameters, epoch, n = self._parameters, self._epoch, plan.protocol_n
         last = list(map(self._solutions.get, plan.agent_ids))
         mends = mend(plan, [x.vector for x in last if x and x.vector], parameters.words)
-        programs = (
-            route(id, n, plan.agent_ports(v), _prefixes(plan, v), parameters, epoch, last[v], news)
-            for v, id in enumerate(plan.agent_ids)
-        )
-        runners = run_programs(plan, programs, parameters.words, self._settings.trace, progress)
-        for node, runner in enumerate(runners):
+        runners, drafts = [], [Draft() for _ in range(plan.n)]
+        for node, id in enumerate(plan.agent_ids):
+            ports, own, heard = (
+                plan.agent_ports(node),
+                _prefixes(plan, node),
+                news.get(id, News.NONE),
+            )
+            program = route(id, n, ports, own, parameters, epoch, last[node], heard, drafts[node])
+            runners.append(runner_for(program, id, n, ports, parameters, self._settings.trace))
+        play(plan, runners, parameters.words, progress)
+        snapshots = []
+        for runner, draft, mended in zip(runners, drafts, mends, strict=True):
+            words = runner.account.most_words
+            snapshots.append(Snapshot.of(runner, draft, packet_bytes(words) if words else 0))
+            snapshots[-1].mend = mended
+        if any(runner.account.fault for runner in runners):
+            right = self._reference.labels(plan)
+            raise diagnosis.failure("simulator", plan, self._settings, snapshots, right)
+        for id, runner in zip(plan.agent_ids, runners, strict=True):
             assert runner.result is not None
-            self._solutions[plan.agent_ids[node]] = runner.result
-            words = runner.account.most_words if plan.listeners(node) else 0
-            largest = packet_bytes(words) if words else 0
-            snapshot = Snapshot.of(runner.account, runner.result, largest)
-            snapshot.mend = mends[node]
-            yield snapshot
+            self._solutions[id] = runner.result
+        return snapshots
 
 
 def _prefixes(plan: Plan, router: int) -> OwnPrefixes:

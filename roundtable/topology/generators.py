@@ -15,6 +15,7 @@ from roundtable.common.errors import InputError
 from roundtable.topology.findings import Findings, shown
 from roundtable.topology.limits import NODES, check_size
 from roundtable.topology.model import Link, Node, Topology
+from roundtable.topology.turnstile import turnstile
 
 Graph: TypeAlias = "nx.Graph[Any]"
 
@@ -110,6 +111,7 @@ GENERATORS = {
     "tree": Generator(_tree, (1, 2), "N[xB]", "N nodes, with B children each (2)"),
     "fat-tree": Generator(_fat_tree, (1,), "K", "the switches of a fat tree with K ports each"),
     "waxman": Generator(_waxman, (1,), "N", "N random points, near ones linked more often"),
+    "turnstile": Generator(turnstile, (1,), "N", "N nodes that make Bellman-Ford slow"),
     "barabasi-albert": Generator(
         _barabasi_albert, (1, 2), "N[xM]", "N nodes, each attached to M well-linked ones (2)"
     ),
@@ -136,6 +138,9 @@ def generate(spec: str, findings: Findings) -> Topology:
 
     names = {key: key if isinstance(key, str) else f"n{key}" for key in graph}
     nodes = tuple(Node(names[key], position=at.get("pos")) for key, at in graph.nodes.items())
+    if not cost_range and (own := nx.get_edge_attributes(graph, "costs")):
+        links = tuple(Link(a, b, Decimal(x), Decimal(y)) for (a, b), (x, y) in own.items())
+        return Topology(spec, nodes, links, cost_source="the generator's own")
     low, high = cost_range or (1, 1)
     links = tuple(Link(names[a], names[b], Decimal(rng.randint(low, high))) for a, b in graph.edges)
     source = f"random, from {low} to {high}, seed {seed}" if cost_range else "1 for every link"

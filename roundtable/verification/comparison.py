@@ -112,7 +112,8 @@ def _differences(
 ) -> Iterator[tuple[int | Prefix, str]]:
     for to, (label, ports) in enumerate(zip(right.labels, right.ports, strict=True)):
         if computed.labels[to] != label:
-            yield to, f"computed {_length(computed.labels[to])}, not {_length(label)}"
+            lengths = length_in_words(computed.labels[to]), length_in_words(label)
+            yield to, "computed {}, not {}".format(*lengths)
         elif computed.ports[to] != ports:
             yield to, f"computed {plan.via(node, computed.ports[to])}, not {plan.via(node, ports)}"
     for prefix in right.owners.keys() | computed.owners.keys():
@@ -124,7 +125,7 @@ def _differences(
             yield prefix, f"computed {plan.via(node, ports)}, not {plan.via(node, wanted)}"
 
 
-def _length(label: int) -> str:
+def length_in_words(label: int) -> str:
     if label >= INFINITY:
         return "no route"
     return f"distance {number(unscaled(distance(label)))} in {count(hops(label), 'hop')}"

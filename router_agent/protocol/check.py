@@ -10,7 +10,8 @@ from router_agent.protocol.labels import INFINITY
 from router_agent.protocol.node import Node
 from router_agent.protocol.steps import Step, Word
 
-FAILED = 1
+FAILED, _DIFFERS, _MAY_DIFFER = 1, 2, 4
+_MOST_ALIKE, _MOST_ALIKE_BY_CHANCE = 2, 8
 
 
 class Check(Step):
@@ -18,8 +19,11 @@ class Check(Step):
 
     name = "check"
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, before: Node | None = None) -> None:
+        """`before` is the node as the attempt before this one left it."""
         self._node = node
+        self._flags = _DIFFERS if before is None or before.labels != node.labels else 0
+        self._flags |= _MAY_DIFFER if node.depends_on_attempt else 0
         self.limit = node.rounds_for(node.n)
         self._unsent = [
             (source, 0, label)
@@ -41,7 +45,19 @@ class Check(Step):
             heard[source] = label
 
     def vote(self) -> int:
-        return verdict(self._node)
+        return verdict(self._node) | self._flags
+
+
+class Failures:
+    """Counts the attempts in a row that have failed with the same labels at every node."""
+
+    def __init__(self) -> None:
+        self._alike = 0
+
+    def is_hopeless_after(self, votes: int) -> bool:
+        """An algorithm that uses randomness or c is given longer to fail in another way."""
+        self._alike = 1 if votes & _DIFFERS else self._alike + 1
+        return self._alike >= (_MOST_ALIKE_BY_CHANCE if votes & _MAY_DIFFER else _MOST_ALIKE)
 
 
 def verdict(node: Node) -> int:

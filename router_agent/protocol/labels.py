@@ -40,3 +40,13 @@ def distance(label: int) -> int:
 
 def hops(label: int) -> int:
     return label & HOP_MASK
+
+
+def distance_of(label: int) -> Decimal:
+    """Returns a label's distance in the topology's own costs. It is infinite for no path."""
+    return Decimal("Infinity") if label >= INFINITY else unscaled(distance(label))
+
+
+def hops_of(label: int) -> int | None:
+    """Returns a label's hops, or None for no path."""
+    return None if label >= INFINITY else hops(label)

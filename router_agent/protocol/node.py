@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from random import Random
 from typing import NamedTuple, TypeVar
 
@@ -85,27 +85,53 @@ class Table:
         self.heard = [[INFINITY] * n for _ in range(ports)]
 
 
-@dataclass
 class Node:
     """One node's state during one attempt. An algorithm's job is to fill `labels`."""
 
-    id: int
-    n: int
-    weights: Sequence[int]
-    """What to add to a label heard on each port. It is INFINITY where no traffic can leave."""
-    words: int
-    """The most words that a packet holds."""
-    hop_factor: float
-    """The paper's c."""
-    seed: str
-    """A random seed that is the same at every node, and new in each attempt."""
-
-    def __post_init__(self) -> None:
-        self.random = Random(f"{self.seed}/node {self.id}")
-        self.table = Table(self.n, len(self.weights))
+    def __init__(
+        self,
+        id: int,
+        n: int,
+        weights: Sequence[int],
+        words: int,
+        hop_factor: float,
+        seed: str,
+        ports: Sequence[Port] = (),
+    ) -> None:
+        self.id, self.n = id, n
+        self.weights = weights
+        """What to add to a label heard on each port. It is INFINITY where no traffic can leave."""
+        self.neighbours = {number: x.neighbour for number, x in enumerate(ports) if x.is_up}
+        """The id at the far end of each port that is up."""
+        self.words = words
+        """The most words that a packet holds."""
+        self._hop_factor, self._seed = hop_factor, seed
+        self.depends_on_attempt = False
+        """Whether the algorithm has looked at anything that another attempt would change."""
+        self.table = Table(n, len(weights))
         self.labels = self.table.best
         self.decided_by_broadcast = 0
-        self.log_n = max(1, math.ceil(math.log2(self.n)))
+        self.log_n = max(1, math.ceil(math.log2(n)))
+
+    @property
+    def hop_factor(self) -> float:
+        """The paper's c."""
+        self.depends_on_attempt = True
+        return self._hop_factor
+
+    @hop_factor.setter
+    def hop_factor(self, value: float) -> None:
+        self._hop_factor = value
+
+    @property
+    def seed(self) -> str:
+        """A random seed that is the same at every node, and new in each attempt."""
+        self.depends_on_attempt = True
+        return self._seed
+
+    @cached_property
+    def random(self) -> Random:
+        return Random(f"{self.seed}/node {self.id}")
 
     @property
     def free_ports(self) -> int:
@@ -114,6 +140,7 @@ class Node:
 
     def rewire(self, rewiring: Rewiring) -> None:
         self.weights = rewiring.items(self.weights, lambda _: INFINITY)
+        self.neighbours = rewiring.keys(self.neighbours)
         self.table.heard = rewiring.items(self.table.heard, lambda _: [INFINITY] * self.n)
 
     def rounds_for(self, words: int) -> int:

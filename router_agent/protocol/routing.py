@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
 
-from router_agent.protocol.check import Check
+from router_agent.protocol.check import FAILED, Check, Failures
 from router_agent.protocol.handover import Handover
 from router_agent.protocol.labels import HOP_BITS, INFINITY, one_hop
 from router_agent.protocol.mend import DistanceVector, MendCheck
@@ -22,7 +22,7 @@ from router_agent.protocol.prefixes import (
 )
 from router_agent.protocol.repair import repair
 from router_agent.protocol.routes import Routes
-from router_agent.protocol.steps import Outcome, Program, Step, Vote
+from router_agent.protocol.steps import Outcome, Program, ProtocolError, Step, Vote
 
 Algorithm: TypeAlias = Callable[[Node], Program]
 
@@ -65,6 +65,8 @@ class Parameters:
     hop_factor: float
     fixed_lengths: bool
     repair: Repair
+    has_only_clock: bool = False
+    """Whether the nodes end each step among themselves (`clocked_runner.py`)."""
 
 
 class Solution(NamedTuple):
@@ -102,8 +104,23 @@ class Solution(NamedTuple):
         )
 
 
-class ProtocolError(Exception):
-    """An algorithm broke the rules of the model, or never got its labels right."""
+class CheckFailed(ProtocolError):
+    """An algorithm never got its labels right."""
+
+
+@dataclass
+class Draft:
+    """The attempt that a node is at. If the algorithm fails, this shows how far it got."""
+
+    node: Node | None = None
+    attempts: int = 1
+    potentials: Sequence[int] = ()
+
+    @property
+    def routes(self) -> Routes | None:
+        if self.node is None or not _are_labels(self.node):
+            return None
+        return _routes_of(self.node, self.potentials)
 
 
 def route(
@@ -115,14 +132,18 @@ def route(
     epoch: int = 1,
     last: Solution | None = None,
     news: News = News.NONE,
+    draft: Draft | None = None,
 ) -> Generator[Step, Outcome, Solution]:
     """Runs one node's program for one epoch, and returns its Solution.
 
     The nodes first vote on what is needed. They then find potentials if any cost is negative,
     check, repair or recompute their labels, and share their prefixes if there are any. After a
     planned change they hand the routes over. `last` is the Solution of the latest epoch that this
-    node finished.
+    node finished. `draft` is kept up to date for the caller.
     """
+    draft = draft or Draft()
+    if parameters.has_only_clock and news is News.NONE:
+        news = News.CHANGE  # It may be in another component, whose votes never come here.
     costs = [port.cost for port in ports]
     if last and last.node.n != n:
         last = None
@@ -142,12 +163,13 @@ def route(
     potentials = [0] * n
     if present & _NEGATIVE_COSTS:
         potentials = yield from find_potentials(id, n, costs, parameters.fixed_lengths)
+        draft.potentials = potentials
     weights = [
         INFINITY if cost is None else one_hop(cost + potentials[neighbour] - potentials[id])
         for neighbour, cost, _ in ports
     ]
 
-    is_reduced, is_exact, attempts = bool(present & _NEGATIVE_COSTS), False, 1
+    is_reduced, is_exact = bool(present & _NEGATIVE_COSTS), False
     if last and present & _CHANGES and not is_reduced and _stamps_agree(present):
         if vector:
             node, is_exact = vector.node, not (yield MendCheck(vector, ports)).votes
@@ -160,16 +182,11 @@ def route(
             gained = any(new.inbound > old.inbound for new, old in both)
             is_exact = yield from repair(node, last.node, has_changed, gained)
     if not is_exact:
-        node, attempts = yield from _until_exact(id, n, weights, parameters)
+        node = yield from _until_exact(id, n, ports, weights, parameters, draft)
         can_mend = parameters.repair is Repair.AT_ONCE and not is_reduced
         vector = DistanceVector(node, ports) if can_mend else None
 
-    routes = Routes(list(node.labels), list(next_hops(node, range(n)).values()))
-    if is_reduced:
-        routes.labels = [
-            label if label == INFINITY else label + (potentials[id] - potential << HOP_BITS)
-            for label, potential in zip(node.labels, potentials, strict=True)
-        ]
+    routes = _routes_of(node, draft.potentials)
     offers = (yield from share_prefixes(id, prefixes)) if present & _PREFIXES else {}
     owners = {prefix: chosen_owners(each, routes.labels) for prefix, each in offers.items()}
     for prefix, chosen in owners.items():
@@ -178,7 +195,26 @@ def route(
     if present & _PLANNED:
         yield Handover(id, routes, owners)
     rivals = {prefix: each for prefix, each in offers.items() if len(each) > 1}
+    attempts = draft.attempts
     return Solution(routes, node, attempts, ports, prefixes, epoch, is_reduced, rivals, vector)
+
+
+def _routes_of(node: Node, potentials: Sequence[int]) -> Routes:
+    """Returns the routes to nodes. With `potentials`, the node's labels are in reduced costs."""
+    routes = Routes(list(node.labels), list(next_hops(node, range(node.n)).values()))
+    if potentials:
+        routes.labels = [
+            label if label >= INFINITY else label + (potentials[node.id] - potential << HOP_BITS)
+            for label, potential in zip(node.labels, potentials, strict=True)
+        ]
+    return routes
+
+
+def _are_labels(node: Node) -> bool:
+    """Whether an algorithm has left n integers that fit in words, as a user's own may not."""
+    labels = node.labels
+    is_whole = isinstance(labels, list) and len(labels) == node.n and {*map(type, labels)} == {int}
+    return is_whole and -2 * INFINITY <= min(labels) <= max(labels) < 2 * INFINITY
 
 
 def _stamp(last: Solution | None) -> int:
@@ -199,20 +235,30 @@ def _stamps_agree(votes: int) -> bool:
 
 
 def _until_exact(
-    id: int, n: int, weights: Sequence[int], parameters: Parameters
-) -> Generator[Step, Outcome, tuple[Node, int]]:
-    """Runs the algorithm until the check passes. Returns the node and the number of attempts.
+    id: int,
+    n: int,
+    ports: Sequence[Port],
+    weights: Sequence[int],
+    parameters: Parameters,
+    draft: Draft,
+) -> Generator[Step, Outcome, Node]:
+    """Runs the algorithm until the check passes, and returns the node.
 
     This is the paper's Las Vegas loop. Each new attempt has new randomness and twice the c.
     """
-    hop_factor = parameters.hop_factor
+    hop_factor, failures = parameters.hop_factor, Failures()
     for attempt in range(1, MAX_ATTEMPTS + 1):
-        node = Node(
-            id, n, weights, parameters.words, hop_factor, f"{parameters.seed}/attempt {attempt}"
-        )
+        before, seed = draft.node, f"{parameters.seed}/attempt {attempt}"
+        node = Node(id, n, weights, parameters.words, hop_factor, seed, ports)
+        draft.node, draft.attempts = node, attempt
         yield from parameters.algorithm(node)
-        check = Check(node).lasting(node.rounds_for(n) if parameters.fixed_lengths else None)
-        if not (yield check).votes:
-            return node, attempt
+        if not _are_labels(node):
+            raise ProtocolError("node.labels must be a list of n integers, none far above INFINITY")
+        rounds = node.rounds_for(n) if parameters.fixed_lengths else None
+        _, votes = yield Check(node, before).lasting(rounds)
+        if not votes & FAILED:
+            return node
+        if failures.is_hopeless_after(votes):
+            raise CheckFailed(f"the labels failed the in-network check {attempt} times")
         hop_factor = max(2 * hop_factor, 1 / 16)
-    raise ProtocolError(f"the labels failed the in-network check {MAX_ATTEMPTS} times")
+    raise CheckFailed(f"the labels failed the in-network check {MAX_ATTEMPTS} times")

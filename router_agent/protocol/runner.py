@@ -1,15 +1,22 @@
 """Plays one node's program and counts what it sends. The lab and the simulator both use this."""
 
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeVar
+from collections import Counter
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Generic, NamedTuple, TypeAlias, TypeVar, cast
 
 from router_agent.protocol.barrier import FAULTY, NEVER, RUNNING, VOTES, Grant, Report
+from router_agent.protocol.node import Port
 from router_agent.protocol.potentials import NegativeCycle
-from router_agent.protocol.routing import ProtocolError
-from router_agent.protocol.steps import Outcome, Step, Vote, Word
+from router_agent.protocol.routing import CheckFailed
+from router_agent.protocol.steps import ByPort, Outcome, ProtocolError, Step, Vote, Word
 
 T = TypeVar("T")
+
+Sent: TypeAlias = Sequence[Word] | dict[int, Sequence[Word]]
+"""One round's words: for all who hear the node, or by port."""
+
+_MOST_FRAMES = 10
 
 
 class StepRecord(NamedTuple):
@@ -19,8 +26,10 @@ class StepRecord(NamedTuple):
     phase: int | None
     rounds: int
     packets: int
-    """The packets that it sent on each of its links. `words` is counted in the same way."""
+    """The packets that it sent to all who hear it. `words` is counted in the same way."""
     words: int
+    by_port: Sequence[Sequence[int]] = ()
+    """Each port on which it sent words for that link alone, with their packets and their number."""
 
 
 @dataclass
@@ -29,9 +38,15 @@ class Account:
 
     steps: list[StepRecord] = field(default_factory=list)
     sends: list[tuple[int, int]] = field(default_factory=list)
-    """When tracing, each send is listed here as (round of the whole run, number of words)."""
+    """When tracing, each send to all is listed as (round of the whole run, number of words)."""
+    sends_by_port: list[tuple[int, int, int]] = field(default_factory=list)
+    """The same for those on one link, each followed by its port."""
     most_words: int = 0
     fault: str = ""
+    fault_round: int = 0
+    fault_frames: list[tuple[str, int, str]] = field(default_factory=list)
+    """The file, line and function of each call in the user's code that led to the fault."""
+    failed_the_check: bool = False
     negative_cycle: bool = False
     cycle_port: int | None = None
 
@@ -43,16 +58,35 @@ class Runner(Generic[T]):
     """
 
     def __init__(
-        self, program: Generator[Step, Outcome, T], n: int, words: int, trace: bool
+        self,
+        program: Generator[Step, Outcome, T],
+        n: int,
+        ports: Sequence[Port],
+        words: int,
+        trace: bool,
     ) -> None:
         self.result: T | None = None
         self.account = Account()
-        self.elapsed = 0
+        self._began = 0
         """Rounds before the present step."""
-        self._program = program
+        self._program, self._ports = program, ports
+        self._is_heard = any(port.inbound for port in ports)
         self._n, self._room, self._trace = n, words, trace
-        self._running = True
+        self._running, self._is_plug_in = True, False
+        self._packets = self._words = 0
         self._resume(None)
+
+    @property
+    def origin(self) -> int:
+        """The round of the whole run from which grants, and this class's methods, count."""
+        return self._began
+
+    @property
+    def account_so_far(self) -> Account:
+        """It also has the step that the node is in, if another node's fault has stopped the run."""
+        if not self._running or not self._active_rounds:
+            return self.account
+        return replace(self.account, steps=[*self.account.steps, self._record(self._active_rounds)])
 
     def wake(self, round: int) -> int:
         """Returns the first round from this one on in which the node sends, or NEVER."""
@@ -67,46 +101,42 @@ class Runner(Generic[T]):
             if self.step.limit is None:
                 raise ProtocolError(f"still sending after {round:,} rounds")
         except Exception as error:
-            self._fail(error)
+            self._fail(error, min(round, self._limit))
         return NEVER
 
     def report(self, round: int) -> Report:
         """Returns what the node tells the barrier when `round` is the next to be played."""
-        wake, votes = self.wake(round), 0
-        if wake == NEVER:
-            try:
-                votes = self.step.vote() & VOTES
-            except Exception as error:
-                self._fail(error)
-        running = RUNNING if self._running else 0
-        faulty = FAULTY if self.account.fault else 0
-        return Report(votes | running | faulty, wake)
+        wake = self.wake(round)
+        votes = self._vote(round) if wake == NEVER else 0
+        return Report(votes | self._state, wake)
 
-    def send(self, round: int) -> Sequence[Word]:
-        """Returns the words for all neighbours. Call it only in a round that `wake` returned."""
+    def send(self, round: int) -> Sent:
+        """Returns the round's words. Call it only in a round that `wake` returned."""
         try:
             words = self.step.send(round, self._room)
-            if len(words) > self._room:
-                raise ProtocolError(f"sent {len(words)} words where {self._room} fit")
             if self._is_plug_in:
-                _check_words(words, self._n)
+                words = self._vetted(words)
         except Exception as error:
-            self._fail(error)
+            self._fail(error, round)
             return ()
+        if isinstance(words, dict):
+            return self._count_by_port(round, words)
+        words = cast("Sequence[Word]", words)
         if count := len(words):
             self._packets += 1
             self._words += count
-            if count > self.account.most_words:
+            self._active_rounds = round + 1
+            if count > self.account.most_words and self._is_heard:
                 self.account.most_words = count
             if self._trace:
-                self.account.sends.append((self.elapsed + round, count))
+                self.account.sends.append((self._began + round, count))
         return words
 
     def receive(self, round: int, port: int, words: Sequence[Word]) -> None:
         try:
             self.step.receive(round, port, words)
         except Exception as error:
-            self._fail(error)
+            self._fail(error, round)
 
     def clip(self, round: int) -> int:
         """Caps `round` at the step's limit. All nodes know the limit, so none plays beyond it."""
@@ -114,14 +144,51 @@ class Runner(Generic[T]):
 
     def end_step(self, grant: Grant) -> None:
         """Records the step that `grant` ends, and moves the program on to its next one."""
-        step = self.step
-        rounds = self._limit if step.fixed else self.clip(grant.start)
-        self.elapsed += rounds
+        rounds = self._limit if self.step.fixed else self.clip(grant.start)
+        self._next_step(rounds, Outcome(rounds, grant.votes))
+
+    @property
+    def _state(self) -> int:
+        return (RUNNING if self._running else 0) | (FAULTY if self.account.fault else 0)
+
+    def _vote(self, round: int) -> int:
+        try:
+            return self.step.vote() & VOTES
+        except Exception as error:
+            self._fail(error, round)
+            return 0
+
+    def _vetted(self, sent: Sequence[Word] | ByPort) -> Sent:
+        """Returns a copy, since a lab may have to repeat words that the step has since changed."""
+        if isinstance(sent, Mapping):
+            for port in sent:
+                if port not in range(len(self._ports)) or not self._ports[port].is_up:
+                    raise ProtocolError(f"sent on port {port!r}, which is not in node.neighbours")
+            return {x: _vetted_words(y, self._n, self._room) for x, y in sent.items() if y}
+        return _vetted_words(sent, self._n, self._room)
+
+    def _count_by_port(self, round: int, sent: ByPort) -> Sent:
+        account = self.account
+        for port, words in sorted(sent.items()):
+            self._packets_by_port[port] += 1
+            self._words_by_port[port] += len(words)
+            self._active_rounds, account.most_words = round + 1, max(account.most_words, len(words))
+            if self._trace:
+                account.sends_by_port.append((self._began + round, len(words), port))
+        return dict(sent)
+
+    def _record(self, rounds: int) -> StepRecord:
+        by_port = [[x, y, self._words_by_port[x]] for x, y in self._packets_by_port.items()]
+        return StepRecord(
+            self.step.name, self.step.phase, rounds, self._packets, self._words, by_port
+        )
+
+    def _next_step(self, rounds: int, outcome: Outcome) -> None:
+        self._began += rounds
         if self._running:
-            if not isinstance(step, Vote):
-                record = StepRecord(step.name, step.phase, rounds, self._packets, self._words)
-                self.account.steps.append(record)
-            self._resume(Outcome(rounds, grant.votes))
+            if rounds or not isinstance(self.step, Vote):
+                self.account.steps.append(self._record(rounds))
+            self._resume(outcome)
 
     def _resume(self, outcome: Outcome | None) -> None:
         self._begin(Step())
@@ -133,13 +200,14 @@ class Runner(Generic[T]):
             self.account.negative_cycle, self.account.cycle_port = True, cycle.port
             self._running = False
         except Exception as error:
-            self._fail(error)
+            self._fail(error, 0)
 
     def _begin(self, step: Step) -> None:
         if not isinstance(step, Step):
             raise ProtocolError(f"yielded {step!r}, which is not a Step")
         self.step = step
-        self._packets = self._words = 0
+        self._packets = self._words = self._active_rounds = 0
+        self._packets_by_port, self._words_by_port = Counter[int](), Counter[int]()
         # This stops a step that never falls silent. It is well above the n² rounds that plain
         # Bellman-Ford needs at worst, with one word to a packet.
         default_limit = min(16 * self._n**2 + 10_000, NEVER // 2)
@@ -147,16 +215,31 @@ class Runner(Generic[T]):
         # For speed, `send` checks the words only of steps from outside this package.
         self._is_plug_in = not type(step).__module__.startswith(f"{__package__}.")
 
-    def _fail(self, error: Exception) -> None:
+    def _fail(self, error: Exception, round: int) -> None:
+        account, is_in_step = self.account, type(self.step) is not Step
         kind = "" if isinstance(error, ProtocolError) else f"{type(error).__name__}: "
-        place = "" if type(self.step) is Step else f'in step "{self.step.name}": '
-        self.account.fault = f"{place}{kind}{error}"
+        place = f'in step "{self.step.name}": ' if is_in_step else ""
+        account.fault, account.fault_round = f"{place}{kind}{error}", self._began + round
+        account.fault_frames = list(_users_frames(error))[-_MOST_FRAMES:]
+        account.failed_the_check = isinstance(error, CheckFailed)
+        if is_in_step:
+            account.steps.append(self._record(round + 1))
         # `_limit` is left alone, so that this node plays the same rounds as its neighbours.
         self._running, self.step = False, Step()
 
 
-def _check_words(words: Sequence[Word], n: int) -> None:
+def _users_frames(error: Exception) -> Iterator[tuple[str, int, str]]:
+    call = error.__traceback__
+    while call:
+        if call.tb_frame.f_globals.get("__package__") != __package__:
+            yield call.tb_frame.f_code.co_filename, call.tb_lineno, call.tb_frame.f_code.co_name
+        call = call.tb_next
+
+
+def _vetted_words(words: Sequence[Word], n: int, room: int) -> list[Word]:
     """Raises ProtocolError for a word that no packet could carry, even in the simulator."""
+    if len(words) > room:
+        raise ProtocolError(f"sent {len(words)} words where {room} fit")
     for word in words:
         subject, detail, value = word
         if not (
@@ -166,3 +249,4 @@ def _check_words(words: Sequence[Word], n: int) -> None:
             and -(1 << 95) <= value < 1 << 95
         ):
             raise ProtocolError(f"{word} is not a word: a node id, 16 bits and 96 signed bits")
+    return list(words)

@@ -1,10 +1,16 @@
 """What a program is made of."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 Word: TypeAlias = tuple[int, int, int]
 """The unit that nodes send: a node id, a detail from 0 to 65,535 and a signed 96-bit value."""
+ByPort: TypeAlias = Mapping[int, Sequence[Word]]
+"""Words for single links, by port. They cross a one-way link in either direction."""
+
+
+class ProtocolError(Exception):
+    """An algorithm broke the rules of the model, or never got its labels right."""
 
 
 class Outcome(NamedTuple):
@@ -35,15 +41,15 @@ class Step:
         """
         return None
 
-    def send(self, round: int, room: int) -> Sequence[Word]:
-        """Returns at most `room` words, which go to all neighbours. Called only when due."""
+    def send(self, round: int, room: int) -> Sequence[Word] | ByPort:
+        """Returns at most `room` words for all neighbours, or for each port. Called when due."""
         return ()
 
     def receive(self, round: int, port: int, words: Sequence[Word]) -> None:
         """Takes in the words that the neighbour on `port` sent in this round."""
 
     def vote(self) -> int:
-        """Returns up to 24 flag bits. The barrier ORs those of all nodes when the step ends."""
+        """Returns up to 24 flag bits. Those of all nodes are ORed when the step ends."""
         return 0
 
     def lasting(self, rounds: int | None) -> "Step":
@@ -57,7 +63,7 @@ class Step:
 
 
 class Vote(Step):
-    """A step of no rounds, which only has the barrier OR the flags of all nodes."""
+    """A step that sends nothing, and only has the flags of all nodes ORed."""
 
     name = "vote"
 

@@ -297,9 +297,9 @@ class Agent:
 
     def _take_snapshot(self, form: int) -> bytes:
         runner = self._epoch.runner
-        snapshot = Snapshot.of(runner.account, runner.result, self._lockstep.largest_packet)
+        snapshot = Snapshot.of(runner, self._epoch.draft, self._lockstep.largest_packet)
         snapshot.unheard, snapshot.counters = sorted(self._links.unheard), self._counters
         snapshot.mend = self._rib.mend_total
-        if snapshot.routes:
-            self._rib.read_back(snapshot.routes)
+        if runner.result:
+            self._rib.read_back(runner.result.routes)
         return (snapshot if form == frames.WHOLE else snapshot.summary()).encode()

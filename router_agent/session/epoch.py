@@ -2,10 +2,10 @@
 
 from router_agent.protocol.barrier import NEVER, VOTES, Grant
 from router_agent.protocol.check import Check
+from router_agent.protocol.clocked_runner import runner_for
 from router_agent.protocol.handover import Handover
 from router_agent.protocol.mend import MendCheck
-from router_agent.protocol.routing import Parameters, route
-from router_agent.protocol.runner import Runner
+from router_agent.protocol.routing import Draft, Parameters, route
 from router_agent.session.links import Links
 from router_agent.session.lockstep import Arrivals, LockStep
 from router_agent.session.rib import Rib
@@ -30,8 +30,9 @@ class Epoch:
         self.number, self.view = number, links.view
         config, live, prefixes, _ = self.view
         last, ports = None if is_afresh else rib.solution, config.ports(live)
-        program = route(config.id, config.n, ports, prefixes, parameters, number, last, rib.news)
-        self.runner = Runner(program, config.n, parameters.words, config.settings.trace)
+        id, n, self.draft = config.id, config.n, Draft()
+        program = route(id, n, ports, prefixes, parameters, number, last, rib.news, self.draft)
+        self.runner = runner_for(program, id, n, ports, parameters, config.settings.trace)
         self._lockstep, self._rib = lockstep, rib
         lockstep.begin(number, live & ~config.drained_ports)
         self.serial = 0
@@ -82,7 +83,7 @@ class Epoch:
     def _play_from(self, first: int) -> bool:
         """Plays rounds until the grant ends, which returns True, or until one is held up."""
         runner, lockstep = self.runner, self._lockstep
-        elapsed, wake = runner.elapsed, first
+        origin, wake = runner.origin, first
         for round in range(first, self._grant_end):
             # The next round with words to send changes only when words are sent or received.
             if wake <= round:
@@ -90,7 +91,7 @@ class Epoch:
             words = runner.send(round) if wake == round else ()
             if words and isinstance(runner.step, Handover):
                 self._rib.hand_over(runner.step)
-            lockstep.send(elapsed + round, words)
+            lockstep.send(origin + round, words)
             if (arrivals := lockstep.collect(wait=True)) is None:
                 lockstep.hold()
                 self._held_round = round
@@ -98,6 +99,7 @@ class Epoch:
             if arrivals:
                 self._deliver(round, arrivals)
                 wake = round
+        runner.wake(self._grant_end)  # With only a clock, the program may have ended just now.
         return True
 
     def _deliver(self, round: int, arrivals: Arrivals) -> None:

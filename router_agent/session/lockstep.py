@@ -1,9 +1,9 @@
 """Keeps an agent in the same round as its neighbours.
 
 In every granted round, one packet goes each way on each live link. The packet is empty when the
-sender has no words, and always empty against the flow of words on a one-way link. A round ends when
-every neighbour's packet has arrived. No agent can therefore get more than one round ahead of a
-neighbour, and each need keep only its last two packets. An agent that misses a packet asks for it.
+sender has no words for that link. A round ends when every neighbour's packet has arrived. No agent
+can therefore get more than one round ahead of a neighbour, and each need keep only its last two
+packets. An agent that misses a packet asks for it.
 
 `send` and `collect` are the agent's hot path: it wakes for each round with cold caches, and most
 packets are empty. They touch as little as they can, and do not decode an empty packet.
@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TypeAlias
 
+from router_agent.protocol.runner import Sent
 from router_agent.protocol.steps import Word
 from router_agent.session import timing
 from router_agent.session.environment import Clock
@@ -24,7 +25,7 @@ from router_agent.wire.packets import ASK, MEND, REPEAT, TIMESTAMP, WAIT, WORDS,
 Arrivals: TypeAlias = list[tuple[int, Sequence[Word]]]
 """The words that arrived in one round, as pairs of a port and its words."""
 
-_Sent: TypeAlias = tuple[int, Sequence[Word], float]
+_Sent: TypeAlias = tuple[int, Sent, float]
 """A round, the words that we sent in it, and when. It is a plain tuple, for speed."""
 
 _NO_ROUND = -1
@@ -42,6 +43,9 @@ class LockStep:
 
     def __init__(self, config: AgentConfig, clock: Clock, counters: Counter[str]) -> None:
         self._id, self._most_words = config.id, config.settings.words
+        self._has_tree = config.settings.has_only_clock
+        self._is_two_way = self._has_tree or config.settings.is_plug_in
+        """Whether words can come against their usual flow on a one-way link."""
         self._clock, self._counters = clock, counters
         self.mend_packets: list[tuple[Neighbour, Packet]] = []
         """A mend's packets share the links. They wait here, so that all are taken in at once."""
@@ -77,11 +81,17 @@ class LockStep:
         for neighbour in self._live:
             neighbour.connect()
 
-    def send(self, round: int, words: Sequence[Word]) -> None:
+    def send(self, round: int, words: Sent) -> None:
         """Sends this round's packet on every live link."""
         self._sent_before, self._sent = self._sent, (round, words, self._clock())
         self._arrivals = []
         nothing = empty(self._id, self._epoch, round)
+        if isinstance(words, dict):
+            for neighbour in self._live:
+                self._transmit(neighbour, WORDS, round, own := _words_for(neighbour, words))
+                if own:
+                    self.largest_packet = max(self.largest_packet, packets.packet_bytes(len(own)))
+            return
         packet = WORDS, self._id, self._epoch, round, words
         data = packets.encode(packet, self._most_words) if words else nothing
         for neighbour in self._live:
@@ -165,7 +175,7 @@ class LockStep:
         """Handles one packet from a neighbour."""
         neighbour.was_heard = True
         try:
-            packet = packets.decode(data, self._most_words, self._n)
+            packet = packets.decode(data, self._most_words, self._n, self._has_tree)
             kind, sender, epoch, round, words = packet
             if sender != neighbour.id:
                 raise packets.Malformed("wrong_sender")
@@ -179,7 +189,7 @@ class LockStep:
                 return
             if epoch != self._epoch:
                 raise packets.Malformed("stale_epoch")
-            if words and neighbour.link.cost is None:
+            if words and neighbour.link.cost is None and not self._is_two_way:
                 raise packets.Malformed("wrong_sender")
         except packets.Malformed as reason:
             self._counters[str(reason)] += 1
@@ -221,7 +231,7 @@ class LockStep:
         """Repeats the round's packet, unless it is yet to be sent or is still on its way."""
         for sent_round, words, sent_at in self._sent_before, self._sent:
             if sent_round == round and not neighbour.timer.has_crossed(sent_at, self._clock()):
-                self._transmit(neighbour, REPEAT, round, words if neighbour.hears_words else ())
+                self._transmit(neighbour, REPEAT, round, _words_for(neighbour, words))
                 self._counters["repeated"] += 1
                 return
         self._transmit(neighbour, WAIT, round)
@@ -231,3 +241,9 @@ class LockStep:
     ) -> None:
         packet = kind, self._id, self._epoch, round, words
         neighbour.send(packets.encode(packet, self._most_words))
+
+
+def _words_for(neighbour: Neighbour, sent: Sent) -> Sequence[Word]:
+    if isinstance(sent, dict):
+        return sent.get(neighbour.port, ())
+    return sent if neighbour.hears_words else ()

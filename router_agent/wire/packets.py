@@ -7,6 +7,7 @@ from operator import itemgetter
 from typing import TypeAlias
 from zlib import crc32
 
+from router_agent.protocol.spanning_tree import TREE
 from router_agent.protocol.steps import Word
 
 UDP_PORT = 18110
@@ -91,8 +92,11 @@ def empty(sender: int, epoch: int, round: int) -> bytes:
     return header + crc32(header).to_bytes(CHECKSUM_BYTES)
 
 
-def decode(data: bytes, bound: int, n: int) -> Packet:
-    """Decodes a packet of at most `bound` words about `n` nodes, or raise Malformed."""
+def decode(data: bytes, bound: int, n: int, has_tree: bool = False) -> Packet:
+    """Decodes a packet of at most `bound` words about `n` nodes, or raises Malformed.
+
+    With `has_tree`, it may have one word of the spanning tree's instead.
+    """
     count, rest = divmod(len(data) - _OVERHEAD, _WORD_BYTES)
     if len(data) > _OVERHEAD + _WORD_BYTES * bound:
         raise Malformed("oversized")
@@ -104,7 +108,9 @@ def decode(data: bytes, bound: int, n: int) -> Packet:
         raise Malformed("garbage")
     words = _decode_words(body[_HEADER.size :]) if count else []
     if words and max(map(itemgetter(0), words)) >= n:
-        raise Malformed("garbage")
+        is_trees = has_tree and kind <= REPEAT and count == 1 and words[0][0] == TREE
+        if not is_trees:
+            raise Malformed("garbage")
     return kind, sender, epoch, round, words
 
 

@@ -3,7 +3,11 @@
 import importlib
 import math
 import runpy
+import sys
+import traceback
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from router_agent.protocol.adaptive_schedule import adaptive_schedule
 from router_agent.protocol.bellman_ford import bellman_ford
@@ -12,7 +16,7 @@ from router_agent.protocol.routing import Algorithm, Parameters, Repair
 from router_agent.wire.packets import DEFAULT_WORDS, MAX_WORDS
 
 ALGORITHMS = ("bernstein-nanongkai", "bellman-ford")
-SCHEDULES = ("adaptive", "paper")
+SCHEDULES = ("adaptive", "paper", "congest")
 REPAIRS = ("fast", "rounds")
 
 
@@ -43,7 +47,7 @@ class Settings:
                 f"use {', '.join(ALGORITHMS)}, or FILE.py:FUNCTION for your own"
             )
         if self.schedule not in SCHEDULES:
-            raise ValueError(f"unknown schedule {self.schedule!r}: use {' or '.join(SCHEDULES)}")
+            raise ValueError(f"unknown schedule {self.schedule!r}: use {', '.join(SCHEDULES)}")
         if self.schedule == "paper" and self.algorithm != ALGORITHMS[0]:
             raise ValueError(f"the paper's schedule is for {ALGORITHMS[0]} only")
         if not (isinstance(self.words, int) and 1 <= self.words <= MAX_WORDS):
@@ -71,9 +75,25 @@ class Settings:
             )
 
     @property
+    def title(self) -> str:
+        """Names the algorithm, and the schedule where it matters."""
+        has_schedule = self.algorithm == ALGORITHMS[0] or self.has_only_clock
+        return self.algorithm + (f", {self.schedule} schedule" if has_schedule else "")
+
+    @property
+    def is_plug_in(self) -> bool:
+        return self.algorithm not in ALGORITHMS
+
+    @property
+    def has_only_clock(self) -> bool:
+        return self.schedule == "congest"
+
+    @property
     def _need_of_rounds(self) -> str:
         """Names the setting that rules out the fast repair, if one does."""
-        if self.algorithm not in ALGORITHMS:
+        if self.has_only_clock:
+            return "the congest schedule"
+        if self.is_plug_in:
             return "an algorithm of your own"
         if self.schedule == "paper":
             return "the paper's schedule"
@@ -85,11 +105,13 @@ class Settings:
         is_paper = self.schedule == "paper"
         # A repair would skip the algorithm, and whoever chose the paper's schedule or a plug-in
         # wants to see it run.
-        if is_paper or self.algorithm not in ALGORITHMS:
+        if is_paper or self.is_plug_in:
             repair = Repair.NEVER
         else:
             repair = Repair.AT_ONCE if self.repair == "fast" else Repair.IN_ROUNDS
-        return Parameters(algorithm, self.words, self.seed, self.hop_factor, is_paper, repair)
+        return Parameters(
+            algorithm, self.words, self.seed, self.hop_factor, is_paper, repair, self.has_only_clock
+        )
 
     def _find_algorithm(self) -> Algorithm:
         if self.algorithm == "bellman-ford":
@@ -103,12 +125,33 @@ def _load(spec: str) -> Algorithm:
     place, _, name = spec.rpartition(":")
     try:
         if place.endswith(".py"):
-            found = runpy.run_path(place).get(name)
+            found = _run_file(place).get(name)
         else:
             found = getattr(importlib.import_module(place), name, None)
     except Exception as error:
+        lines = [x.lineno for x in traceback.extract_tb(error.__traceback__) if x.filename == place]
+        place += f", line {lines[-1]}" if lines else ""
         raise ValueError(f"cannot load {place}: {type(error).__name__}: {error}") from error
     if not callable(found):
         raise ValueError(f"{place} has no function named {name!r}")
     algorithm: Algorithm = found
     return algorithm
+
+
+def _run_file(path: str) -> dict[str, Any]:
+    """Runs a file, which may import those beside it.
+
+    They are then forgotten, since another algorithm may have its own files of the same names.
+    """
+    folder, known = Path(path).parent, set(sys.modules)
+    is_searched_anyway = str(folder) in sys.path
+    sys.path.insert(0, str(folder))
+    try:
+        return runpy.run_path(path)
+    finally:
+        sys.path.remove(str(folder))
+        for name in () if is_searched_anyway else sys.modules.keys() - known:
+            file = Path(getattr(sys.modules[name], "__file__", None) or "")
+            top = folder / name.partition(".")[0]
+            if file == top.with_suffix(".py") or file.is_relative_to(top):
+                del sys.modules[name]

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from router_agent.protocol.prefixes import Prefix
 from router_agent.protocol.routes import Routes
-from router_agent.protocol.routing import Solution
-from router_agent.protocol.runner import Account, StepRecord
+from router_agent.protocol.routing import Draft, Solution
+from router_agent.protocol.runner import Account, Runner, StepRecord
 from router_agent.wire.packets import packet_bytes
 from router_agent.wire.routes import KernelRoute, short_hash
 
@@ -45,7 +45,7 @@ class Snapshot:
 
     account: Account
     routes: Routes | None
-    """None in a summary, and if the computation failed. `account` then says why."""
+    """None in a summary. If the computation failed, they are as far as they got, or None."""
     attempts: int = 0
     decided_by_broadcast: int = 0
     largest_packet: int = 0
@@ -57,9 +57,10 @@ class Snapshot:
     """In a summary, it stands for `routes`."""
 
     @classmethod
-    def of(cls, account: Account, solution: Solution | None, largest_packet: int) -> "Snapshot":
+    def of(cls, runner: Runner[Solution], draft: Draft, largest_packet: int) -> "Snapshot":
+        account, solution = runner.account_so_far, runner.result
         if solution is None:
-            return cls(account, None)
+            return cls(account, draft.routes, draft.attempts, largest_packet=largest_packet)
         decided = solution.node.decided_by_broadcast
         return cls(account, solution.routes, solution.attempts, decided, largest_packet)
 

@@ -5,9 +5,10 @@ from collections import Counter
 import pytest
 from report.networks import shared_core
 
-from roundtable import SimulatedLab, simulate
+from roundtable import SimulatedLab, VerificationError, simulate
 from roundtable.common.text import count
 from roundtable.report.trace import trace
+from router_agent.protocol.bellman_ford import bellman_ford
 
 EVERY_STOP = """Array.from({length: e.max}, (_, stop) => {
     e.value = stop + 1;
@@ -37,6 +38,11 @@ def test_load_leaves_out_down_links_and_runs_against_one_way_links(show, odd):
 
 def test_words_cross_a_lan_to_each_router_that_is_still_on_it(show):
     result = SimulatedLab(shared_core(), trace=True).link_down("c", "core")
+    assert_follows_the_trace(show(result), result)
+
+
+def test_words_for_single_links_are_replayed_on_those_alone(show):
+    result = simulate(shared_core(), schedule="congest", trace=True)
     assert_follows_the_trace(show(result), result)
 
 
@@ -87,3 +93,18 @@ def test_a_step_in_the_summary_leads_to_its_first_round(show, odd):
 def test_there_is_a_slider_only_with_a_trace(show, traced):
     browser = show(simulate("ring:4", trace=traced))
     assert browser.each("#round", "e.checkVisibility()") == [traced]
+
+
+def test_a_failed_run_has_a_replay_and_marks_the_wrong_labels(show):
+    def one_too_far(node):
+        yield from bellman_ford(node)
+        node.labels[0] += node.id == 2
+
+    with pytest.raises(VerificationError) as caught:
+        simulate("line:3", algorithm=one_too_far, schedule="congest", trace=True)
+    result = caught.value.result
+    browser = show(result)
+    assert browser.text("#differing") == "n2"
+    assert_follows_the_trace(browser, result)
+    browser.enter("#from", "n2")
+    assert "but the right answer is distance 2 in 2 hops" in browser.rows("#table")[0][-1]

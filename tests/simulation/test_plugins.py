@@ -1,12 +1,16 @@
 """Algorithms of the user's own, good and bad."""
 
+import json
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from graphs import assert_exact, topology
 
 import roundtable
-from router_agent.protocol import Step
+from roundtable.cli import main
+from router_agent.protocol import INFINITY, Step, distance_of, hops_of
 from router_agent.protocol.bellman_ford import bellman_ford
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "in_order.py"
@@ -19,13 +23,13 @@ def test_the_example_gives_exact_tables_even_with_negative_costs():
     assert_exact(result)
 
 
-def sending(*words):
+def sending(*words, port=None):
     class Always(Step):
         def due(self):
             return 0
 
         def send(self, round, room):
-            return words
+            return words if port is None else {port: words}
 
     def algorithm(node):
         yield Always()
@@ -43,6 +47,11 @@ def crashing(node):
     raise KeyError("oops")
 
 
+def not_integers(node):
+    yield from bellman_ford(node)
+    node.labels[0] = 1.5
+
+
 def not_steps(node):
     yield 5
 
@@ -53,15 +62,19 @@ def not_steps(node):
         (sending((0, 0, 0), (1, 0, 0)), "sent 2 words where 1 fit"),
         (sending((0, 0, 1 << 95)), "is not a word"),
         (sending((3, 0, 0)), "is not a word"),
+        (sending(port=5), "sent on port 5, which is not in node.neighbours"),
+        (sending((0, 0, 0), (1, 0, 0), port=0), "sent 2 words where 1 fit"),
         (sending((0, 0, 0)), "still sending after"),
-        (too_optimistic, "failed the in-network check 20 times"),
+        (too_optimistic, "failed the in-network check 2 times"),
         (crashing, "KeyError: 'oops'"),
+        (not_integers, "node.labels must be a list of n integers"),
         (not_steps, "yielded 5, which is not a Step"),
     ],
 )
-def test_a_faulty_algorithm_is_stopped_and_named(algorithm, message):
+@pytest.mark.parametrize("schedule", ["adaptive", "congest"])
+def test_a_faulty_algorithm_is_stopped_and_named(algorithm, message, schedule):
     with pytest.raises(roundtable.VerificationError, match=message):
-        roundtable.simulate("line:3", algorithm=algorithm, words=1)
+        roundtable.simulate("line:3", algorithm=algorithm, words=1, schedule=schedule)
 
 
 @pytest.mark.parametrize(
@@ -79,3 +92,128 @@ def test_a_faulty_algorithm_is_stopped_and_named(algorithm, message):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(roundtable.InputError, match=message):
         roundtable.simulate("line:3", **options)
+
+
+COMMANDS = ["simulate", pytest.param("run", marks=pytest.mark.lab)]
+SQUARE = "links: [[a, b, 1], [b, c, 2], [c, d, 3], [d, a, 9]]"
+
+
+@pytest.fixture
+def attempt(tmp_path):
+    """Runs the example with one piece of its text replaced, and asks for every kind of output."""
+
+    def attempt(command, right, wrong):
+        (tmp_path / "net.yaml").write_text(SQUARE)
+        assert right in EXAMPLE.read_text()
+        (tmp_path / "mine.py").write_text(EXAMPLE.read_text().replace(right, wrong))
+        files = [f"--{x}={tmp_path / x}" for x in ("trace", "report", "csv", "dot")]
+        options = [f"--algorithm={tmp_path}/mine.py:in_order", "--words=1", "--json", *files]
+        done = CliRunner().invoke(main, [command, str(tmp_path / "net.yaml"), *options])
+        assert done.exit_code == 1, done.output
+        document = json.loads(done.stdout)
+        assert [f"error: {x}" for x in document["problems"]] == done.stderr.splitlines()
+        rounds = list(map(json.loads, (tmp_path / "trace").read_text().splitlines()))
+        traced = sum(link["words"] for line in rounds for link in line["links"])
+        assert traced == sum(step["words"] for step in document["steps"]) > 0
+        assert (document["verified"], (tmp_path / "report").exists()) == (False, True)
+        return document
+
+    return attempt
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_wrong_label_is_named_with_the_right_one_and_a_path(attempt, command):
+    better = "label + self.node.weights[port] < self.node.labels[source]"
+    document = attempt(command, better, "self.node.labels[source] > 1 << 90")
+    assert document["problems"] == [
+        "the labels failed the in-network check 2 times",
+        '"a" to "d": found distance 9 in 1 hop, but the right answer is distance 6 in 3 hops',
+        'a shortest path is "a" → "b" → "c" → "d"',
+        "3 other labels are wrong, at 3 routers in all",
+    ]
+    routes = {(a, b): y for a, x in document["nodes"].items() for b, y in x["routes"].items()}
+    assert [a + b for a, b in routes if "difference" in routes[a, b]] == ["ad", "bd", "da", "db"]
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "told"),
+    [
+        ("self.news.append(source)", "pass", "5 other labels are wrong, at 4 routers"),
+        ("= label + self.node.weights[port]", "= label", "found distance 0 in 0 hops, but"),
+        ("node.labels[node.id] = 0", "pass", '"a" to "a": found no route, but'),
+    ],
+)
+def test_different_bugs_get_different_messages(attempt, right, wrong, told):
+    assert told in "\n".join(attempt("simulate", right, wrong)["problems"])
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_an_exception_has_its_traceback_in_the_users_file(attempt, command, tmp_path):
+    line = "self.news.append(1 // (source - 2) * 0 + source)"
+    problems = attempt(command, "self.news.append(source)", line)["problems"]
+    assert problems == [
+        'the algorithm failed at "b" in round 0: in step "in-order": '
+        "ZeroDivisionError: integer division or modulo by zero",
+        f'  File "{tmp_path}/mine.py", line 30, in receive',
+        f"    {line}",
+    ]
+
+
+def test_an_algorithm_that_depends_on_the_attempt_is_given_longer():
+    def lucky_from(factor):
+        def algorithm(node):
+            if node.hop_factor >= factor:
+                yield from bellman_ford(node)
+
+        return algorithm
+
+    assert roundtable.simulate("line:3", algorithm=lucky_from(48)).attempts == 5
+    with pytest.raises(roundtable.VerificationError, match="8 times") as caught:
+        roundtable.simulate("line:3", algorithm=lucky_from(10**9))
+    assert caught.value.result.to_json()["attempts"] == 8
+
+
+def test_with_only_a_clock_nodes_that_take_different_steps_are_stopped():
+    def algorithm(node):
+        yield from bellman_ford(node)
+        for _ in range(node.id):
+            yield Step()
+
+    with pytest.raises(roundtable.VerificationError, match="did not take the same steps"):
+        roundtable.simulate("line:3", algorithm=algorithm, schedule="congest")
+
+
+@pytest.mark.parametrize(
+    "engine", [roundtable.simulate, pytest.param(roundtable.run, marks=pytest.mark.lab)]
+)
+def test_words_for_single_links_are_counted_for_each_and_cross_one_way_links(engine, tmp_path):
+    network = topology(4, [(0, 1, 1, None), (2, 0, 1, None), (1, 2, 1), (2, 3, 1), (2, 3, 1)])
+    result = engine(network, algorithm=f"{EXAMPLE.with_stem('census')}:census", words=1, trace=True)
+    assert_exact(result)
+    figures = [(x.name, x.rounds, x.packets, x.words, x.congestion) for x in result.steps[:2]]
+    assert figures == [("tree", 3, 10, 10, 1), ("convergecast", 3, 3, 3, 1)]
+    result.write_trace(tmp_path / "trace")
+    lines = map(json.loads, (tmp_path / "trace").read_text().splitlines())
+    upwards = [[y["link"] for y in x["links"]] for x in lines if x["step"] == "convergecast"]
+    assert upwards == [[0, 3], [1], []]
+
+
+def test_each_algorithm_imports_the_file_beside_itself(tmp_path):
+    for name in "first", "second":
+        (folder := tmp_path / name).mkdir()
+        (folder / "helper.py").write_text(EXAMPLE.read_text().replace('"in-order"', repr(name)))
+        (folder / "mine.py").write_text("from helper import in_order")
+        result = roundtable.simulate("line:3", algorithm=f"{folder}/mine.py:in_order")
+        assert result.steps[0].name == name
+
+
+def test_a_label_gives_its_distance_and_its_hops():
+    found = {}
+
+    def algorithm(node):
+        yield from bellman_ford(node)
+        found[node.id] = distance_of(node.labels[2]), hops_of(node.labels[2])
+
+    roundtable.simulate(topology(4, [(0, 1, "0.5"), (1, 2, 2)]), algorithm=algorithm)
+    assert found == {0: (2.5, 2), 1: (2, 1), 2: (0, 0), 3: (Decimal("Infinity"), None)}
+    assert hops_of(INFINITY + 1) is None

@@ -143,7 +143,8 @@ class Page {
       this.key(kind, isMixed && nodes.some((node) => node.kind === kind) && text);
     }
     this.key("guessed", nodes.some((node) => node.guessed) && "place guessed");
-    this.key("differs", nodes.some((node) => node.differs) && "kernel differs");
+    const fault = this.run.unfinished ? "has wrong labels" : "kernel differs";
+    this.key("differs", nodes.some((node) => node.differs) && fault);
     this.key("one-way", links.some((link) => link.back === null) && "one way");
     this.key("down", links.some((link) => link.down) && "down");
     this.key("silent", links.some((link) => link.silent) && "silent: has carrier, passes nothing");

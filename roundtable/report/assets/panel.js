@@ -117,7 +117,7 @@ class Panel {
       ),
       ...section("Busiest links", "busiest", busiest),
       ...section(
-        "Kernels that differ",
+        run.unfinished ? "Routers with wrong labels" : "Kernels that differ",
         "differing",
         nodes((node) => node.differs),
       ),

@@ -8,11 +8,10 @@ class Timeline {
   frames = [];
 
   constructor(run) {
-    const { roundGaps, counts, nodeGaps, words } = run.sends;
-    this.n = run.n;
-    this.words = words;
+    const { roundGaps, counts, nodeGaps, words, ports } = run.sends;
+    Object.assign(this, { nodes: run.nodes, words, ports });
     this.senders = new Uint16Array(words.length);
-    // A router's words go to every live neighbour from which traffic can come to it.
+    // Unless they have a port, a router's words go to each neighbour that can send it traffic.
     this.listeners = run.nodes
       .slice(0, run.n)
       .map(({ ports }) => ports.filter((hop) => passes(hop) && hop.back.cost !== null));
@@ -27,8 +26,8 @@ class Timeline {
           for (let left = counts[busy], node = 0; left; left--, send++) {
             node += nodeGaps[send];
             this.senders[send] = node;
-            frame.packets += this.listeners[node].length;
-            frame.words += this.listeners[node].length * words[send];
+            frame.packets += this.#hops(send).length;
+            frame.words += this.#hops(send).length * words[send];
           }
           nextBusy += roundGaps[++busy] ?? Infinity;
         } else {
@@ -40,12 +39,23 @@ class Timeline {
       }
     }
     this.rounds = round;
-    this.most = { round: largest(words), total: largest(this.#sent(0, send)) };
+    this.most = { round: largest(words), total: largest([...this.#sent(0, send).values()]) };
+  }
+
+  #hops(send) {
+    const [node, port] = [this.senders[send], this.ports[send]];
+    return port < 0 ? this.listeners[node] : [this.nodes[node].ports[port]];
   }
 
   #sent(start, end) {
-    const sent = new Float64Array(this.n);
-    for (let send = start; send < end; send++) sent[this.senders[send]] += this.words[send];
+    const toAll = new Float64Array(this.listeners.length);
+    const sent = new Map();
+    const add = (hop, words) => sent.set(hop, (sent.get(hop) ?? 0) + words);
+    for (let send = start; send < end; send++) {
+      if (this.ports[send] < 0) toAll[this.senders[send]] += this.words[send];
+      else add(this.#hops(send)[0], this.words[send]);
+    }
+    toAll.forEach((words, node) => words && this.listeners[node].forEach((x) => add(x, words)));
     return sent;
   }
 
@@ -54,10 +64,6 @@ class Timeline {
    * "total" for all frames up to it.
    */
   load(frame, measure) {
-    const load = new Map();
-    this.#sent(measure === "total" ? 0 : frame.start, frame.end).forEach((words, node) => {
-      if (words) for (const hop of this.listeners[node]) load.set(hop, words);
-    });
-    return load;
+    return this.#sent(measure === "total" ? 0 : frame.start, frame.end);
   }
 }

@@ -1,0 +1,79 @@
+"""Explains a computation that failed, for whoever wrote its algorithm."""
+
+import traceback
+from collections.abc import Iterator, Sequence
+
+from roundtable.common.errors import VerificationError
+from roundtable.common.on_demand import OnDemand
+from roundtable.common.text import count
+from roundtable.plan.model import Plan
+from roundtable.results import totals
+from roundtable.results.gateways import Gateways
+from roundtable.results.tables import Reach, RoutingTable, Tables, by_router
+from roundtable.verification.comparison import length_in_words
+from roundtable.verification.reference import Labels, exits
+from router_agent.protocol.labels import INFINITY, hops, one_hop
+from router_agent.protocol.routes import Routes
+from router_agent.protocol.runner import Account
+from router_agent.wire.settings import Settings
+from router_agent.wire.snapshot import Snapshot
+
+
+def failure(
+    engine: str, plan: Plan, settings: Settings, snapshots: Sequence[Snapshot], right: Labels
+) -> VerificationError:
+    """Returns the error to raise. Its result has the labels so far, with wrong ones marked."""
+    nothing = Routes([INFINITY] * plan.protocol_n, [0] * plan.protocol_n)
+    by_id = [RoutingTable(by_router(plan, each.routes or nothing)) for each in snapshots]
+    for node, table in enumerate(by_id):
+        for to, (found, label) in enumerate(zip(table.computed.labels, right[node], strict=True)):
+            if found != label:
+                lengths = length_in_words(found), length_in_words(label)
+                table.differences[to] = "found {}, but the right answer is {}".format(*lengths)
+
+    accounts = [snapshot.account for snapshot in snapshots]
+    _, first = min((x.fault_round, node) for node, x in enumerate(accounts) if x.fault)
+    if accounts[first].failed_the_check:
+        problems = [accounts[first].fault, *_wrong_labels(plan, by_id, right)]
+    else:
+        problems = list(_fault(plan.name(first), accounts[first]))
+    gateways = Gateways(plan, OnDemand(plan.n, lambda router: Reach.of(by_id[router])))
+    tables = Tables(plan, by_id, list(map(gateways.table, plan.hosts)))
+    error = VerificationError("\n".join(problems))
+    error.result = totals.assemble(engine, tables, settings, snapshots, problems)
+    error.result.is_unfinished = True
+    return error
+
+
+def _fault(router: str, account: Account) -> Iterator[str]:
+    yield f"the algorithm failed at {router} in round {account.fault_round:,}: {account.fault}"
+    for frame in traceback.format_list([(*frame, None) for frame in account.fault_frames]):
+        yield from frame.rstrip().split("\n")
+
+
+def _wrong_labels(plan: Plan, by_id: Sequence[RoutingTable], right: Labels) -> Iterator[str]:
+    """Names the wrong label of the fewest hops, since others are likely to have come from it."""
+    wrong = [(node, to) for node, x in enumerate(by_id) for to in x.differences if type(to) is int]
+    if not wrong:
+        return
+
+    def fewest_hops(pair: tuple[int, int]) -> int:
+        labels = by_id[pair[0]].computed.labels[pair[1]], right[pair[0]][pair[1]]
+        return min(hops(label) for label in labels if label < INFINITY)
+
+    node, to = min(wrong, key=fewest_hops)
+    yield f"{plan.name(node)} to {plan.name(to)}: {by_id[node].differences[to]}"
+    if node != to and right[node][to] < INFINITY:
+        path = " → ".join(map(plan.name, _shortest_path(plan, node, to, right)))
+        yield f"a shortest path is {path}"
+    routers = count(len({router for router, _ in wrong}), "router")
+    others = f"{count(len(wrong) - 1, 'other label')} {'is' if len(wrong) == 2 else 'are'}"
+    yield f"{others} wrong, at {routers} in all" if wrong[1:] else "no other label is wrong"
+
+
+def _shortest_path(plan: Plan, node: int, to: int, right: Labels) -> Iterator[int]:
+    yield node
+    while node != to:
+        whole = right[node][to]
+        node = next(x for _, x, cost in exits(plan, node) if right[x][to] + one_hop(cost) == whole)
+        yield node
