@@ -65,7 +65,7 @@ class Roundtable(Contender):
 
     def start(self) -> None:
         plan, settings = self.plan, self._settings
-        controller = ControllerProcess(self.folder, plan.n, settings.words, "127.0.0.1")
+        controller = ControllerProcess(self.folder, plan, settings.words, "127.0.0.1")
         by_name = Namespaces(zip(plan.topology.names, self.hosts, strict=True))
         agents = Agents(self.folder, plan, settings, by_name, controller.target_if_listening)
         controller.await_start()
