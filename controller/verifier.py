@@ -32,7 +32,7 @@ class Verifier:
         It returns None if summaries show that something is wrong. Whole snapshots then show what.
         """
         totals.raise_negative_cycle(plan, [snapshot.account for snapshot in snapshots])
-        if any(snapshot.account.fault for snapshot in snapshots):
+        if diagnosis.has_failed(plan, settings, snapshots):
             if any(snapshot.fingerprint for snapshot in snapshots):
                 return None
             raise diagnosis.failure("lab", plan, settings, snapshots, self._reference.labels(plan))

@@ -1,7 +1,8 @@
 """Commands that start and end labs, and the one that says whether a lab can start."""
 
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import click
@@ -52,7 +53,8 @@ def run(source: str, as_json: bool, **options: Any) -> None:
 def simulate(source: str, as_json: bool, **options: Any) -> None:
     """Run the same protocol in one process: no root, no Mininet."""
     outputs, topology = Outputs(options, source), read(source, options)
-    with _reporting_failure(outputs, as_json), progress() as show:
+    printing = redirect_stdout(sys.stderr if as_json else sys.stdout)  # An algorithm may print.
+    with _reporting_failure(outputs, as_json), printing, progress() as show:
         result = roundtable.simulate(topology, progress=show, **outputs.traced(given(options)))
     warn(*result.warnings)
     outputs.write(result)

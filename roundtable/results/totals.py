@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import TypeAlias
 
-from roundtable.common.errors import NegativeCycleError, VerificationError
+from roundtable.common.errors import NegativeCycleError
 from roundtable.common.text import count, listed, number
 from roundtable.plan.model import End, Plan
 from roundtable.results.record import Record, StepTotal
@@ -61,7 +61,6 @@ def assemble(
 ) -> Record:
     """Returns the record of a computation whose tables have been judged."""
     plan, accounts = tables.plan, [snapshot.account for snapshot in snapshots]
-    _require_same_steps(plan, accounts, settings)
     steps, congestion = step_totals(plan, snapshots)
     return Record(
         engine,
@@ -121,15 +120,6 @@ def verdict_in_words(record: Record) -> str:
     if record.is_only_waiting:
         return f"waiting for the routes of {listed(record.waiting)}"
     return f"NOT verified: {record.problems[0]}"
-
-
-def _require_same_steps(plan: Plan, accounts: Sequence[Account], settings: Settings) -> None:
-    """With only a clock, that holds within each component alone."""
-    steps = [tuple(step[:3] for step in account.steps) for account in accounts]
-    if len(set(steps)) == 1 or any(account.fault for account in accounts):
-        return
-    if not settings.has_only_clock or any(steps[a] != steps[b] for a, b, _ in plan.arcs()):
-        raise VerificationError("the algorithm is at fault: the nodes did not take the same steps")
 
 
 def step_totals(plan: Plan, snapshots: Sequence[Snapshot]) -> tuple[list[StepTotal], int]:

@@ -125,7 +125,7 @@ class Simulation:
             words = runner.account.most_words
             snapshots.append(Snapshot.of(runner, draft, packet_bytes(words) if words else 0))
             snapshots[-1].mend = mended
-        if any(runner.account.fault for runner in runners):
+        if diagnosis.has_failed(plan, self._settings, snapshots):
             right = self._reference.labels(plan)
             raise diagnosis.failure("simulator", plan, self._settings, snapshots, right)
         for id, runner in zip(plan.agent_ids, runners, strict=True):

@@ -1,11 +1,15 @@
 """Explains a computation that failed, for whoever wrote its algorithm."""
 
 import traceback
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import islice
+
+import networkx as nx
 
 from roundtable.common.errors import VerificationError
 from roundtable.common.on_demand import OnDemand
-from roundtable.common.text import count
+from roundtable.common.text import count, quoted
 from roundtable.plan.model import Plan
 from roundtable.results import totals
 from roundtable.results.gateways import Gateways
@@ -17,6 +21,16 @@ from router_agent.protocol.routes import Routes
 from router_agent.protocol.runner import Account
 from router_agent.wire.settings import Settings
 from router_agent.wire.snapshot import Snapshot
+
+_OTHER_STEPS = "the nodes did not take the same steps"
+
+
+def has_failed(plan: Plan, settings: Settings, snapshots: Sequence[Snapshot]) -> bool:
+    """Whether any router met a fault, or did not take the same steps as the others."""
+    if any(snapshot.account.fault for snapshot in snapshots):
+        return True
+    steps = [tuple(step[:3] for step in snapshot.account.steps) for snapshot in snapshots]
+    return any(len({steps[node] for node in group}) > 1 for group in _in_step(plan, settings))
 
 
 def failure(
@@ -32,8 +46,14 @@ def failure(
                 table.differences[to] = "found {}, but the right answer is {}".format(*lengths)
 
     accounts = [snapshot.account for snapshot in snapshots]
-    _, first = min((x.fault_round, node) for node, x in enumerate(accounts) if x.fault)
-    if accounts[first].failed_the_check:
+    faulty = [node for node, account in enumerate(accounts) if account.fault]
+    first = min(faulty, key=lambda node: accounts[node].fault_round, default=0)
+    problems = [*islice(_first_other_steps(plan, settings, accounts), 1)]
+    if problems or not faulty:
+        problems = problems or [f"{_OTHER_STEPS}: their number or their lengths differ"]
+        if accounts[first].fault_frames:
+            problems += _fault(plan.name(first), accounts[first])
+    elif accounts[first].failed_the_check:
         problems = [accounts[first].fault, *_wrong_labels(plan, by_id, right)]
     else:
         problems = list(_fault(plan.name(first), accounts[first]))
@@ -43,6 +63,28 @@ def failure(
     error.result = totals.assemble(engine, tables, settings, snapshots, problems)
     error.result.is_unfinished = True
     return error
+
+
+def _in_step(plan: Plan, settings: Settings) -> Iterable[Collection[int]]:
+    """Returns the groups of routers that must take the same steps."""
+    if not settings.has_only_clock:
+        return [range(plan.n)]
+    graph: nx.Graph[int] = nx.Graph((a, b) for a, b, _ in plan.arcs())
+    return map(sorted, nx.connected_components(graph))
+
+
+def _first_other_steps(
+    plan: Plan, settings: Settings, accounts: Sequence[Account]
+) -> Iterator[str]:
+    """Names a router that took another step than most did, for each place at which one did."""
+    for group in _in_step(plan, settings):
+        for steps in zip(*(accounts[node].steps for node in group), strict=False):
+            names = [step.name for step in steps]
+            usual, *others = (name for name, _ in Counter(names).most_common())
+            if others:
+                odd, normal = (plan.name([*group][names.index(x)]) for x in (others[-1], usual))
+                taken = f"{odd} took {quoted(others[-1])} where {normal} took {quoted(usual)}"
+                yield f"{_OTHER_STEPS}: {taken}"
 
 
 def _fault(router: str, account: Account) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """A node's whole program, which leads from its own links to its routes with any algorithm."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
@@ -118,7 +118,7 @@ class Draft:
 
     @property
     def routes(self) -> Routes | None:
-        if self.node is None or not _are_labels(self.node):
+        if self.node is None or _flaw_in_labels(self.node):
             return None
         return _routes_of(self.node, self.potentials)
 
@@ -210,11 +210,17 @@ def _routes_of(node: Node, potentials: Sequence[int]) -> Routes:
     return routes
 
 
-def _are_labels(node: Node) -> bool:
-    """Whether an algorithm has left n integers that fit in words, as a user's own may not."""
-    labels = node.labels
-    is_whole = isinstance(labels, list) and len(labels) == node.n and {*map(type, labels)} == {int}
-    return is_whole and -2 * INFINITY <= min(labels) <= max(labels) < 2 * INFINITY
+def _flaw_in_labels(node: Node) -> str:
+    """Says why the labels are not n integers that fit in words, as a user's own may not be."""
+    labels, fitting = node.labels, range(-2 * INFINITY, 2 * INFINITY)
+    if not isinstance(labels, list) or len(labels) != node.n:
+        return f"node.labels must be a list of {node.n} labels"
+    if {*map(type, labels)} == {int} and min(labels) in fitting and max(labels) in fitting:
+        return ""  # This is the usual case, and is here for speed.
+    bad = (x for x, label in enumerate(labels) if not (isinstance(label, int) and label in fitting))
+    if (to := next(bad, None)) is None:
+        return ""
+    return f"node.labels[{to}] is {labels[to]!r}; a label is an integer, and INFINITY for no path"
 
 
 def _stamp(last: Solution | None) -> int:
@@ -251,9 +257,11 @@ def _until_exact(
         before, seed = draft.node, f"{parameters.seed}/attempt {attempt}"
         node = Node(id, n, weights, parameters.words, hop_factor, seed, ports)
         draft.node, draft.attempts = node, attempt
-        yield from parameters.algorithm(node)
-        if not _are_labels(node):
-            raise ProtocolError("node.labels must be a list of n integers, none far above INFINITY")
+        if not isinstance(program := parameters.algorithm(node), Iterable):
+            raise ProtocolError(f"returned {program!r}; an algorithm must yield its steps")
+        yield from program
+        if flaw := _flaw_in_labels(node):
+            raise ProtocolError(flaw)
         rounds = node.rounds_for(n) if parameters.fixed_lengths else None
         _, votes = yield Check(node, before).lasting(rounds)
         if not votes & FAILED:

@@ -1,7 +1,7 @@
 """Plays one node's program and counts what it sends. The lab and the simulator both use this."""
 
 from collections import Counter
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeAlias, TypeVar, cast
 
@@ -16,6 +16,8 @@ T = TypeVar("T")
 Sent: TypeAlias = Sequence[Word] | dict[int, Sequence[Word]]
 """One round's words: for all who hear the node, or by port."""
 
+_FAULTS = Exception, SystemExit
+"""An algorithm that calls `sys.exit` has failed, and must not end the program that plays it."""
 _MOST_FRAMES = 10
 
 
@@ -72,6 +74,9 @@ class Runner(Generic[T]):
         self._program, self._ports = program, ports
         self._is_heard = any(port.inbound for port in ports)
         self._n, self._room, self._trace = n, words, trace
+        # This stops a step that never falls silent, or a program that never ends. It is well above
+        # the n² rounds that plain Bellman-Ford needs at worst, with one word to a packet.
+        self._patience = min(16 * n**2 + 10_000, NEVER // 2)
         self._running, self._is_plug_in = True, False
         self._packets = self._words = 0
         self._resume(None)
@@ -84,7 +89,7 @@ class Runner(Generic[T]):
     @property
     def account_so_far(self) -> Account:
         """It also has the step that the node is in, if another node's fault has stopped the run."""
-        if not self._running or not self._active_rounds:
+        if not self._running or isinstance(self.step, Vote):
             return self.account
         return replace(self.account, steps=[*self.account.steps, self._record(self._active_rounds)])
 
@@ -94,13 +99,15 @@ class Runner(Generic[T]):
             due = self.step.due()
             if due is None:
                 return NEVER
+            if self._is_plug_in and not isinstance(due, int):
+                raise ProtocolError(f"due() returned {due!r}, which is neither a round nor None")
             if due > round:
                 round = due
             if round < self._limit:
                 return round
             if self.step.limit is None:
-                raise ProtocolError(f"still sending after {round:,} rounds")
-        except Exception as error:
+                raise ProtocolError(f"still sending after {round:,} rounds; due() must end as None")
+        except _FAULTS as error:
             self._fail(error, min(round, self._limit))
         return NEVER
 
@@ -116,7 +123,7 @@ class Runner(Generic[T]):
             words = self.step.send(round, self._room)
             if self._is_plug_in:
                 words = self._vetted(words)
-        except Exception as error:
+        except _FAULTS as error:
             self._fail(error, round)
             return ()
         if isinstance(words, dict):
@@ -135,7 +142,7 @@ class Runner(Generic[T]):
     def receive(self, round: int, port: int, words: Sequence[Word]) -> None:
         try:
             self.step.receive(round, port, words)
-        except Exception as error:
+        except _FAULTS as error:
             self._fail(error, round)
 
     def clip(self, round: int) -> int:
@@ -153,8 +160,10 @@ class Runner(Generic[T]):
 
     def _vote(self, round: int) -> int:
         try:
-            return self.step.vote() & VOTES
-        except Exception as error:
+            if not isinstance(votes := self.step.vote(), int):
+                raise ProtocolError(f"vote() returned {votes!r}, which is not an integer")
+            return votes & VOTES
+        except _FAULTS as error:
             self._fail(error, round)
             return 0
 
@@ -193,29 +202,29 @@ class Runner(Generic[T]):
     def _resume(self, outcome: Outcome | None) -> None:
         self._begin(Step())
         try:
+            if len(steps := self.account.steps) > self._patience:
+                raise ProtocolError(f'has taken {len(steps):,} steps, the last "{steps[-1].name}"')
             self._begin(self._program.send(outcome) if outcome else next(self._program))
         except StopIteration as stop:
             self.result, self._running = stop.value, False
         except NegativeCycle as cycle:
             self.account.negative_cycle, self.account.cycle_port = True, cycle.port
             self._running = False
-        except Exception as error:
+        except _FAULTS as error:
             self._fail(error, 0)
 
     def _begin(self, step: Step) -> None:
         if not isinstance(step, Step):
-            raise ProtocolError(f"yielded {step!r}, which is not a Step")
+            shown = f"the class {step.__name__}" if isinstance(step, type) else repr(step)
+            raise ProtocolError(f"yielded {shown}, which is not a Step")
         self.step = step
         self._packets = self._words = self._active_rounds = 0
         self._packets_by_port, self._words_by_port = Counter[int](), Counter[int]()
-        # This stops a step that never falls silent. It is well above the n² rounds that plain
-        # Bellman-Ford needs at worst, with one word to a packet.
-        default_limit = min(16 * self._n**2 + 10_000, NEVER // 2)
-        self._limit = default_limit if step.limit is None else step.limit
+        self._limit = self._patience if step.limit is None else step.limit
         # For speed, `send` checks the words only of steps from outside this package.
         self._is_plug_in = not type(step).__module__.startswith(f"{__package__}.")
 
-    def _fail(self, error: Exception, round: int) -> None:
+    def _fail(self, error: BaseException, round: int) -> None:
         account, is_in_step = self.account, type(self.step) is not Step
         kind = "" if isinstance(error, ProtocolError) else f"{type(error).__name__}: "
         place = f'in step "{self.step.name}": ' if is_in_step else ""
@@ -228,7 +237,7 @@ class Runner(Generic[T]):
         self._running, self.step = False, Step()
 
 
-def _users_frames(error: Exception) -> Iterator[tuple[str, int, str]]:
+def _users_frames(error: BaseException) -> Iterator[tuple[str, int, str]]:
     call = error.__traceback__
     while call:
         if call.tb_frame.f_globals.get("__package__") != __package__:
@@ -238,15 +247,17 @@ def _users_frames(error: Exception) -> Iterator[tuple[str, int, str]]:
 
 def _vetted_words(words: Sequence[Word], n: int, room: int) -> list[Word]:
     """Raises ProtocolError for a word that no packet could carry, even in the simulator."""
+    if not isinstance(words, Collection):
+        raise ProtocolError(f"send() gave {words!r}, which is not a list of words")
     if len(words) > room:
         raise ProtocolError(f"sent {len(words)} words where {room} fit")
     for word in words:
-        subject, detail, value = word
         if not (
-            all(isinstance(part, int) for part in word)
-            and 0 <= subject < n
-            and 0 <= detail < 1 << 16
-            and -(1 << 95) <= value < 1 << 95
+            isinstance(word, Sequence)
+            and [isinstance(part, int) for part in word] == [True] * 3
+            and 0 <= word[0] < n
+            and 0 <= word[1] < 1 << 16
+            and -(1 << 95) <= word[2] < 1 << 95
         ):
             raise ProtocolError(f"{word} is not a word: a node id, 16 bits and 96 signed bits")
     return list(words)

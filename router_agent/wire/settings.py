@@ -128,7 +128,7 @@ def _load(spec: str) -> Algorithm:
             found = _run_file(place).get(name)
         else:
             found = getattr(importlib.import_module(place), name, None)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         lines = [x.lineno for x in traceback.extract_tb(error.__traceback__) if x.filename == place]
         place += f", line {lines[-1]}" if lines else ""
         raise ValueError(f"cannot load {place}: {type(error).__name__}: {error}") from error

@@ -1,6 +1,8 @@
 """Algorithms of the user's own, good and bad."""
 
+import itertools
 import json
+import sys
 from decimal import Decimal
 from pathlib import Path
 
@@ -37,6 +39,15 @@ def sending(*words, port=None):
     return algorithm
 
 
+def returning(**values):
+    methods = {name: lambda *_, value=value: value for name, value in values.items()}
+
+    def algorithm(node):
+        yield type("Odd", (Step,), methods)()
+
+    return algorithm
+
+
 def too_optimistic(node):
     yield from bellman_ford(node)
     node.labels[0] //= 2
@@ -67,7 +78,15 @@ def not_steps(node):
         (sending((0, 0, 0)), "still sending after"),
         (too_optimistic, "failed the in-network check 2 times"),
         (crashing, "KeyError: 'oops'"),
-        (not_integers, "node.labels must be a list of n integers"),
+        (not_integers, r"node.labels\[0\] is 1.5"),
+        (lambda node: None, "returned None; an algorithm must yield"),
+        (lambda node: sys.exit(), "SystemExit"),
+        (lambda node: (Step() for _ in itertools.count()), "has taken 10,145 steps"),
+        (lambda node: (Step for _ in "once"), "yielded the class Step"),
+        (returning(due="soon"), r"due\(\) returned 'soon'"),
+        (returning(due=0, send=None), r"send\(\) gave None"),
+        (returning(vote=None), r"vote\(\) returned None"),
+        (sending((0, 0)), "is not a word"),
         (not_steps, "yielded 5, which is not a Step"),
     ],
 )
@@ -173,14 +192,27 @@ def test_an_algorithm_that_depends_on_the_attempt_is_given_longer():
     assert caught.value.result.to_json()["attempts"] == 8
 
 
-def test_with_only_a_clock_nodes_that_take_different_steps_are_stopped():
+@pytest.mark.parametrize("schedule", ["adaptive", "congest"])
+@pytest.mark.parametrize(("place", "usual"), [(0, "bellman-ford"), (1, "check")])
+def test_a_router_that_takes_other_steps_is_named(schedule, place, usual):
     def algorithm(node):
-        yield from bellman_ford(node)
-        for _ in range(node.id):
-            yield Step()
+        steps = list(bellman_ford(node))
+        steps[place:place] = [type("Extra", (Step,), {"name": "extra"})()] * (node.id == 1)
+        for step in steps:  # noqa: UP028, since a list cannot be sent an outcome.
+            yield step
 
-    with pytest.raises(roundtable.VerificationError, match="did not take the same steps"):
-        roundtable.simulate("line:3", algorithm=algorithm, schedule="congest")
+    with pytest.raises(roundtable.VerificationError) as caught:
+        roundtable.simulate("line:3", algorithm=algorithm, schedule=schedule)
+    assert caught.value.result.problems == [
+        f'the nodes did not take the same steps: "n1" took "extra" where "n0" took "{usual}"'
+    ]
+
+
+def test_what_an_algorithm_prints_stays_out_of_the_json():
+    options = f"--algorithm={EXAMPLE.with_stem('census')}:census", "--json"
+    done = CliRunner().invoke(main, ["simulate", "line:3", *options])
+    assert json.loads(done.stdout)["verified"]
+    assert done.stderr == "the root has counted 3 nodes\n"
 
 
 @pytest.mark.parametrize(
