@@ -55,8 +55,8 @@ class Simulation:
         if diff.is_too_much_to_repair(cause):
             self._solutions = {}
         self._rewire(diff)
-        if diff.is_planned and old.router_of.keys() & diff.agents_affected:
-            return self._solve(diff.new, dict.fromkeys(diff.agents_affected, News.PLANNED_CHANGE))
+        if diff.is_planned and (told := old.router_of.keys() & diff.agents_affected):
+            return self._solve(diff.new, dict.fromkeys(told, News.PLANNED_CHANGE))
         is_news = diff.reconfigured or diff.new.unheard != old.unheard
         return self._solve(diff.new, dict.fromkeys(new.agent_ids if is_news else (), News.CHANGE))
 

@@ -38,7 +38,7 @@ def test_with_protocol_packets_blocked_no_route_appears_and_a_link_is_named():
                 *[("ingress", d, f"udp dport {packets.UDP_PORT}") for d in ("eth0", "eth1")],
             )
             on(lab, node, "ip route flush proto 181")
-        with pytest.raises(LabError, match=r'link between "0" and "." has carrier but has passed'):
+        with pytest.raises(LabError, match=r'link between "." and "." has carrier but has passed'):
             lab.set_cost("0", "1", 2)
         assert not any(our_routes(lab, node) for node in "0123")
         for node in "0123":

@@ -217,7 +217,11 @@ class World:
             raise self.error_of_epoch
         problems = ["tampered with"] * self.is_tampered_with
         record = replace(
-            any_record(), routes=Tables(plan, []), problems=problems, sends=[[]] * plan.n
+            any_record(),
+            routes=Tables(plan, []),
+            problems=problems,
+            sends=[[]] * plan.n,
+            sends_by_port=[[]] * plan.n,
         )
         return ev.Verdict(record, self.epoch, self.now, [], [])
 
