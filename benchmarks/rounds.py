@@ -93,7 +93,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("backbones", nargs="*", default=BACKBONES, metavar="TOPOLOGY")
     parser.add_argument("--sizes", type=int, nargs="+", default=[16, 64, 256])
-    parser.add_argument("--turnstiles", type=int, nargs="+", default=[64, 256, 1024])
+    parser.add_argument("--turnstiles", type=int, nargs="+", default=[64, 256, 512])
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--hop-factor", type=float, default=3)
     parser.add_argument("--plot", type=Path, default=Path("rounds.png"))

@@ -12,7 +12,7 @@ from router_agent.protocol.barrier import NEVER, Report
 from router_agent.protocol.node import Port
 from router_agent.protocol.routing import Parameters
 from router_agent.protocol.runner import Runner, Sent
-from router_agent.protocol.spanning_tree import TREE, Silence, SpanningTree
+from router_agent.protocol.spanning_tree import TREE, Silence, SpanningTree, pause_after
 from router_agent.protocol.steps import Outcome, ProtocolError, Step, Word
 
 T = TypeVar("T")
@@ -82,7 +82,7 @@ class ClockedRunner(Runner[T]):
         if silence.ends_at is None:
             if (wake := super().wake(round)) != NEVER:
                 return wake
-            if round > self._limit + 3 * tree.height:
+            if round > self._limit + pause_after(self._limit, tree.height) + 2 * tree.height:
                 self._fail(ProtocolError("the other nodes did not take the same steps"), round)
         return silence.due(round)
 

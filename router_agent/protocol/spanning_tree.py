@@ -78,6 +78,11 @@ class SpanningTree(Step):
         self.height, self.ends_at = height, round + height - self.depth
 
 
+def pause_after(round: int, height: int) -> int:
+    """Returns the rounds between two convergecasts. They grow rarer, so a long step has few."""
+    return max(1, height // 2, round // 32)
+
+
 class Silence:
     """One node's part in finding that a step has fallen silent, and in collecting its votes.
 
@@ -92,7 +97,8 @@ class Silence:
 
     def __init__(self, tree: SpanningTree, not_before: int) -> None:
         self._tree, self._idle_since = tree, not_before
-        self._period, self._lag = max(1, tree.height // 2), tree.height - tree.depth
+        self._asked_about, self._lag = not_before, tree.height - tree.depth
+        """The round t of the next convergecast that this node can answer, and how much later."""
         self._answers_for = self._answers = self._votes = 0
         """The round in which the children's latest answers are due, their number, and their OR."""
         self._must_tell = False
@@ -106,8 +112,9 @@ class Silence:
         """Returns the next round in which to call `send`, so long as the step is idle."""
         if self.ends_at is not None:
             return round if self._must_tell else self.ends_at
-        earliest = max(self._idle_since, round - self._lag)
-        return earliest + -earliest % self._period + self._lag
+        while self._asked_about < max(self._idle_since, round - self._lag):
+            self._asked_about += pause_after(self._asked_about, self._tree.height)
+        return self._asked_about + self._lag
 
     def receive(self, round: int, word: Word) -> None:
         _, kind, votes = word

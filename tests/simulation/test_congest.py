@@ -14,7 +14,9 @@ from labs import frames_in
 import roundtable
 from roundtable import Lab, Lan, Member, SimulatedLab
 from roundtable.report.trace import trace
+from router_agent.protocol import Step
 from router_agent.protocol.barrier import RUNNING
+from router_agent.protocol.bellman_ford import bellman_ford
 from router_agent.protocol.paper_schedule import paper_schedule
 from router_agent.wire import frames
 
@@ -74,7 +76,7 @@ def test_the_papers_fixed_steps_run_with_only_a_clock():
     extra = [
         b.rounds - a.rounds for a, b in zip(fixed.steps[:-1], clocked.steps[2:-1], strict=True)
     ]
-    assert {*extra} <= {8, 9}  # Twice the tree's height, and the wait for a convergecast.
+    assert {*extra} == {8}  # This is twice the tree's height.
 
 
 @pytest.mark.parametrize(
@@ -85,6 +87,24 @@ def test_real_networks_take_a_few_rounds_for_each_node(name, most):
     result = roundtable.simulate(name, schedule="congest", words=1)
     assert result.verified
     assert result.rounds <= most * len(result.routes)
+
+
+def test_the_tree_says_little_during_a_long_step():
+    class Late(Step):
+        def due(self):
+            return None if hasattr(self, "has_sent") else 5000
+
+        def send(self, round, room):
+            self.has_sent = True
+            return ()
+
+    def algorithm(node):
+        yield Late() if node.id == 0 else Step()
+        yield from bellman_ford(node)
+
+    wait = roundtable.simulate("line:2", schedule="congest", algorithm=algorithm).steps[2]
+    assert 5000 < wait.rounds < 5200
+    assert wait.words < 250
 
 
 def test_it_beats_bellman_ford_on_a_turnstile():
