@@ -42,8 +42,8 @@ def failure(
     for node, table in enumerate(by_id):
         for to, (found, label) in enumerate(zip(table.computed.labels, right[node], strict=True)):
             if found != label:
-                lengths = length_in_words(found), length_in_words(label)
-                table.differences[to] = "found {}, but the right answer is {}".format(*lengths)
+                table.differences[to] = _difference(found, label)
+                table.computed.labels[to] = min(found, INFINITY)
 
     accounts = [snapshot.account for snapshot in snapshots]
     faulty = [node for node, account in enumerate(accounts) if account.fault]
@@ -63,6 +63,11 @@ def failure(
     error.result = totals.assemble(engine, tables, settings, snapshots, problems)
     error.result.is_unfinished = True
     return error
+
+
+def _difference(found: int, right: int) -> str:
+    words = "a label above INFINITY" if found > INFINITY else length_in_words(found)
+    return f"found {words}, but the right answer is {length_in_words(right)}"
 
 
 def _in_step(plan: Plan, settings: Settings) -> Iterable[Collection[int]]:
@@ -101,7 +106,7 @@ def _wrong_labels(plan: Plan, by_id: Sequence[RoutingTable], right: Labels) -> I
 
     def fewest_hops(pair: tuple[int, int]) -> int:
         labels = by_id[pair[0]].computed.labels[pair[1]], right[pair[0]][pair[1]]
-        return min(hops(label) for label in labels if label < INFINITY)
+        return min((hops(label) for label in labels if label < INFINITY), default=plan.n)
 
     node, to = min(wrong, key=fewest_hops)
     yield f"{plan.name(node)} to {plan.name(to)}: {by_id[node].differences[to]}"

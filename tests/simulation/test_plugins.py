@@ -178,6 +178,20 @@ def test_an_exception_has_its_traceback_in_the_users_file(attempt, command, tmp_
     ]
 
 
+def test_a_label_above_infinity_is_not_taken_for_no_route():
+    def algorithm(node):
+        yield from bellman_ford(node)
+        node.labels[2] += node.id == 0
+
+    with pytest.raises(roundtable.VerificationError) as caught:
+        roundtable.simulate(topology(3, [(0, 1, 1)]), algorithm=algorithm)
+    assert caught.value.result.problems[1:] == [
+        '"0" to "2": found a label above INFINITY, but the right answer is no route',
+        "no other label is wrong",
+    ]
+    assert not caught.value.result.to_json()["verified"]
+
+
 def test_an_algorithm_that_depends_on_the_attempt_is_given_longer():
     def lucky_from(factor):
         def algorithm(node):
