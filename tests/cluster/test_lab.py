@@ -203,13 +203,19 @@ def test_captures_and_logs_come_to_the_users_own_machine(lab, folder):
 def test_a_large_labs_tables_stay_on_its_machines_until_they_are_read(lab, monkeypatch):
     whole = lab.verify()
     monkeypatch.setattr(connection, "_MOST_ROUTERS_TO_FETCH", 0)
-    unread, read = lab.verify(), lab.verify()
+    read = lab.verify()
     assert read.routes.kept_as is not None
     assert read.routes == whole.routes
-    lab.verify()
-    lab.verify()
-    with pytest.raises(LabError, match="has dropped those tables"):
-        unread.routes["a1"]
+
+    def refusal():
+        """The supervisor may hold on to older tables for a little longer than it has to."""
+        unread, *_ = (lab.verify() for _ in range(4))
+        try:
+            unread.routes["a1"]
+        except LabError as error:
+            return str(error)
+
+    assert "has dropped those tables" in eventually(refusal)
 
 
 def test_another_lab_shares_the_machines_and_neither_has_a_way_out(lab, machines):

@@ -27,7 +27,8 @@ def test_an_idle_link_is_routed_round_while_the_controller_is_paused_and_is_name
     with Lab.up(SQUARE, dead_interval="500ms", agents=agents) as lab:
         with paused(lab.status().controller_pid):
             drop(lab, "1", ("ingress", "eth0", ""))
-            eventually(lambda: "dev eth1" in on(lab, "0", "ip route get 10.0.0.2"))
+            # For a moment during the mend, there is no route at all.
+            eventually(lambda: "dev eth1" in on(lab, "0", "ip route show 10.0.0.2"))
         eventually(lambda: lab.status().silent_links == [("0", "1")])
         result = lab.verify()
         assert (result.verified, result.warnings) == (True, [SILENT])
