@@ -1,11 +1,10 @@
 """Probes the data plane, to show that the routes carry traffic and that every link passes it."""
 
-import math
 import secrets
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from ipaddress import ip_address
 from typing import NamedTuple
 
 from roundtable.common.errors import LabError
@@ -21,10 +20,10 @@ from roundtable.messages.worker import (
 )
 from roundtable.plan.model import Plan
 from roundtable.results.gateways import Gateways
-from roundtable.results.lookup import next_hops
 from roundtable.results.record import Probes
 from roundtable.results.tables import Hop, Tables
 from roundtable.supervisor.workers import Workers, gather
+from roundtable.verification.round_trips import RoundTrip, can_lose_all, chance_across
 from roundtable.verification.sampling import RouterSample, host_probes
 
 _MOST_PROBLEMS = 20
@@ -33,9 +32,8 @@ _GIVE_UP = 2.5
 _GIVE_UP_WHILE_QUEUED = 30
 """The same limit while packets are queued on the way. Some of a user's qdiscs ignore priority."""
 _MOST_LOOKED_INTO = 50
-_BY_CHANCE = 1e-6
-"""Planned loss excuses a probe only if it could lose all tries with at least this chance."""
 _FEW_TRIES = 3
+_BETWEEN_TRIES = 0.01
 
 
 class Findings(NamedTuple):
@@ -56,13 +54,13 @@ class Prober:
     def __init__(self, tables: Tables, workers: Workers, is_needed: Callable[[], bool]) -> None:
         self._tables, self._plan = tables, tables.plan
         self._workers, self._is_needed = workers, is_needed
-        self._passed = cache(self._nodes_passed)
+        self._trip = cache(self._round_trip)
 
     def probe(
         self, samples: Sequence[RouterSample], gateways: Gateways, seed: int, family: int | None
     ) -> Findings:
         """Probes pairs of nodes, in both families or in one."""
-        tables, plan = self._tables, self._plan
+        plan = self._plan
         addresses = [plan.first_live_addresses(router) for router in range(plan.n)]
         leads = gateways.connects
         between_routers = [
@@ -76,17 +74,14 @@ class Prober:
         with_hosts = [Probe(a, b, to, PROBE_PORT, is_answered=back) for a, b, to, back in chosen]
         longest = max(sample.longest for sample in samples)
 
-        def on_the_way(late: Probe) -> Iterable[int]:
-            return late.source, *(hop.neighbour for hop in _hops(tables, late))
-
         delay = 2 * _most_delay(plan, longest + 1)
         probes = [x for x in (*between_routers, *with_hosts) if family in (None, _version(x))]
-        lost, tries = self._send(probes, delay, on_the_way, self._is_filtered)
+        lost, tries = self._send(probes, delay, self._passed, self._is_filtered)
         filtered = list(filter(self._is_filtered, lost))
         unexplained = [
             each
             for each in lost
-            if not self._is_filtered(each) and not _is_excused(plan, _hops(tables, each), tries)
+            if not self._is_filtered(each) and not can_lose_all(self._trip(each).chance, tries)
         ]
         problems = [
             f"{plan.name(each.source)} to {plan.name(each.target)}: a probe to {each.address} "
@@ -117,10 +112,11 @@ class Prober:
         blamed = set[int]().union(*suspects) if all(suspects) else set()
         return Findings(count, _with_hint(plan, problems), blamed)
 
-    def _nodes_passed(self, probe: Probe) -> frozenset[int]:
-        """Returns the nodes that a probe or its answer may pass, with its two ends."""
-        hops = _hops(self._tables, probe)
-        return frozenset([probe.source, probe.target, *(hop.neighbour for hop in hops)])
+    def _round_trip(self, probe: Probe) -> RoundTrip:
+        return RoundTrip(self._tables, probe.source, probe.target, probe.address, probe.is_answered)
+
+    def _passed(self, probe: Probe) -> frozenset[int]:
+        return self._trip(probe).nodes
 
     def _is_filtered(self, probe: Probe) -> bool:
         """Whether a node that filters on purpose may be what drops it."""
@@ -148,9 +144,14 @@ class Prober:
         delay = 2 * _most_delay(plan, hops=1)
         lost, tries = self._send(list(hops), delay, lambda late: [late.source] if late.port else [])
         problems, queues = {}, self._queues(each.source for each in lost)
-        for each in (each for each in lost if not _is_excused(plan, [hops[each]] * 2, tries)):
+        for each in lost:
+            near, peer, far = hops[each]
+            chance = chance_across(plan, each.source, hops[each])
+            if each.is_answered:
+                chance *= chance_across(plan, peer, Hop(far, each.source, near))
             # A queue that has filled meanwhile explains the loss of an ordinary probe.
-            if each.port or hops[each].interface.name in queues[each.source].idle:
+            is_queued = not each.port and near.name not in queues[each.source].idle
+            if not is_queued and not can_lose_all(chance, tries):
                 where = _between(plan, each.source, hops[each])
                 problems[where] = f"{where} has carrier but passes nothing"
         return _with_hint(plan, list(problems.values()))
@@ -180,7 +181,14 @@ class Prober:
 
         Each comes with whether only its answer was lost. `delay` is the most that the links add on
         the way there and back. Those that `may_be_lost` are not waited for after a few tries.
+
+        Only the first try is awaited. The others overlap, because a long path needs as many as a
+        short one to tell planned loss from a black hole.
         """
+
+        def tries() -> int:
+            """Counts those that have had the time to come back."""
+            return bisect_right(sent_at, time.monotonic() - delay)
 
         def is_hopeless(silence: float) -> bool:
             if silence < _GIVE_UP:
@@ -191,24 +199,26 @@ class Prober:
 
         if not probes:
             return {}, 0
-        workers, names, tries = self._workers, self._plan.topology.all_names, 0
+        workers, names = self._workers, self._plan.topology.all_names
         ports: dict[int, int] = {}
+        sent_at: list[float] = []
         try:
             ports = gather(workers, ExpectProbes(names, probes, secrets.randbits(63)))
             last_arrival = last_sent = time.monotonic()
             while ports and not is_hopeless(last_sent - last_arrival - delay):
-                if tries >= _FEW_TRIES and all(may_be_lost(probes[number]) for number in ports):
+                if tries() >= _FEW_TRIES and all(may_be_lost(probes[number]) for number in ports):
                     break
                 if not self._is_needed():
-                    return {}, tries
-                last_sent, tries = time.monotonic(), tries + 1
-                for arrived in workers.ask_all(SendProbes(ports, 0.01 + delay)):
+                    return {}, 0
+                wait = _BETWEEN_TRIES + (0 if sent_at else delay)
+                sent_at.append(last_sent := time.monotonic())
+                for arrived in workers.ask_all(SendProbes(ports, wait)):
                     for number in arrived:
                         del ports[number]
                         last_arrival = time.monotonic()
         finally:
             half_way = set[int]().union(*workers.ask_all(EndProbes(list(ports))))
-        return {probes[number]: number in half_way for number in sorted(ports)}, tries
+        return {probes[number]: number in half_way for number in sorted(ports)}, tries()
 
     def _queues(self, nodes: Iterable[int]) -> dict[int, Queues]:
         topology = self._plan.topology
@@ -243,30 +253,3 @@ def _most_delay(plan: Plan, hops: int) -> float:
         return sum(delays[:hops])
     # A hop may cross two cables, hosts add two hops, and ARP crosses each of those twice more.
     return sum(delays[: 2 * (hops + 2)]) + 2 * sum(delays[:4])
-
-
-def _hops(tables: Tables, probe: Probe) -> Iterator[Hop]:
-    """Yields every hop that a probe may take, and every one that its answer may."""
-    ways = [(probe.source, probe.target, probe.address)]
-    for own in tables.plan.live_addresses(probe.source) if probe.is_answered else ():
-        if (":" in own.address) == (":" in probe.address):
-            ways.append((probe.target, probe.source, own.address))
-    for source, target, address in ways[: 2 if probe.source < tables.plan.n else None]:
-        stack, seen = [source], {source, target}
-        while stack:
-            for hop in next_hops(tables, stack.pop(), target, ip_address(address)):
-                yield hop
-                if hop.neighbour not in seen:
-                    seen.add(hop.neighbour)
-                    stack.append(hop.neighbour)
-
-
-def _is_excused(plan: Plan, hops: Iterable[Hop], tries: int) -> bool:
-    """Whether the loss that the topology asks for on these hops could have taken every try.
-
-    A cable that loses everything is not lossy but silent, and excuses nothing.
-    """
-    cables = (x for hop in hops for x in {hop.interface.cable, hop.far_interface.cable})
-    losses = (plan.topology.cables[cable].most_loss for cable in cables)
-    gets_through: float = math.prod(1 - loss for loss in losses if loss < 1)
-    return (1 - gets_through) ** tries > _BY_CHANCE

@@ -38,6 +38,7 @@ def test_an_idle_link_is_routed_round_while_the_controller_is_paused_and_is_name
         assert (lab.verify().silent_links, lab.route("0", "1").hops) == ([], 1)
 
 
+@pytest.mark.stock_kernel
 def test_total_loss_is_a_silent_link_from_the_start_and_fails_the_verdict_once_it_cuts_anyone_off():
     network = replace(SQUARE, links=(replace(SQUARE.links[0], loss=1.0), *SQUARE.links[1:]))
     with Lab.up(network, dead_interval=0.5) as real:
@@ -82,6 +83,14 @@ def test_an_answer_that_has_no_way_back_fails_the_verdict_and_a_little_loss_does
         on(lab, "0", "nft -f -", input=f"table ip home {{ chain out {{ {rule}; }}; }}")
         problems = lab.verify().problems
         assert '"pc" to "2": a probe to 10.0.0.3 arrived, but its answer never did' in problems
+
+
+@pytest.mark.stock_kernel
+def test_a_black_hole_is_not_excused_on_a_lossy_path_that_is_too_long_for_many_round_trips():
+    slow = tuple(replace(link, delay=0.2, loss=0.05) for link in SQUARE.links[:2])
+    with Lab.up(replace(SQUARE, nodes=SQUARE.nodes[:3], links=slow)) as lab:
+        drop(lab, "1", ("ingress", "eth0", "ip daddr 10.0.0.3"))
+        assert '"0" to "2": a probe to 10.0.0.3 never arrived' in lab.verify().problems
 
 
 def test_status_gives_the_verdicts_age_and_notices_what_is_changed_by_hand():
