@@ -129,6 +129,10 @@ class Node:
         self.depends_on_attempt = True
         return self._seed
 
+    @seed.setter
+    def seed(self, value: str) -> None:
+        self._seed = value
+
     @cached_property
     def random(self) -> Random:
         return Random(f"{self.seed}/node {self.id}")

@@ -20,7 +20,7 @@ from roundtable.messages.small_requests import SmallRequest
 from roundtable.messages.worker import RemoteRequest
 from roundtable.results.record import Record
 
-STORED = Path(__file__).parents[1] / "released" / "v1" / "topology.yaml"
+STORED = Path(__file__).parents[1] / "released" / "first" / "topology.yaml"
 
 
 def assert_travels(result):
