@@ -242,23 +242,24 @@ class MemoryLab:
     def set_link(self, index, is_up):
         if is_up == (index in self._down) and index not in self._removed:
             self._down ^= {index}
-            for host in self._hosts_on(index)[: 1 if index in self._shared else 2]:
+            for host in self.hosts_on(index)[: 1 if index in self._shared else 2]:
                 host.set_interface(f"eth{index}", is_up)
                 self._wake_soon(host)
 
     def add_link(self, link):
-        """The new link comes first among its routers' links, so that all their ports move."""
+        """Returns its index. It comes first among its routers' links, so all their ports move."""
         self._links.append(link)
         self._plug(len(self._links) - 1, is_first=True)
-        for host in self._hosts_on(len(self._links) - 1):
+        for host in self.hosts_on(len(self._links) - 1):
             host.has_events |= host.is_watched
             self._wake_soon(host)
+        return len(self._links) - 1
 
     def remove_link(self, index):
         if index not in self._removed:
             self._removed.add(index)
             self._down.add(index)
-            for host in self._hosts_on(index):
+            for host in self.hosts_on(index):
                 host.set_interface(f"eth{index}", is_up=False)
                 links = tuple(x for x in host.config.links if x.interface != f"eth{index}")
                 host.config = replace(host.config, links=links)
@@ -271,7 +272,7 @@ class MemoryLab:
 
     def plan_change(self, index, drained=False):
         """Tells the agents on a link that its next change is a planned one."""
-        for host in self._hosts_on(index):
+        for host in self.hosts_on(index):
             links = (
                 replace(link, drained=drained) if link.interface == f"eth{index}" else link
                 for link in host.config.links
@@ -289,7 +290,7 @@ class MemoryLab:
     def set_cost(self, index, cost):
         """Change the cost from the link's source, and tell that agent as SIGHUP would."""
         self._links[index] = replace(self._links[index], cost=Decimal(cost))
-        host = self._hosts_on(index)[0]
+        host = self.hosts_on(index)[0]
         links = (
             replace(link, cost=Decimal(cost)) if link.interface == f"eth{index}" else link
             for link in host.config.links
@@ -389,13 +390,13 @@ class MemoryLab:
 
     # The network between the agents and the controller.
 
-    def _hosts_on(self, index):
+    def hosts_on(self, index):
         link = self._links[index]
         return [self.hosts[int(link.source)], self.hosts[int(link.target)]]
 
     def _plug(self, index, is_first=False):
         """Both ends of link i are named ethi, and have the index i + 1."""
-        link, hosts, name = self._links[index], self._hosts_on(index), f"eth{index}"
+        link, hosts, name = self._links[index], self.hosts_on(index), f"eth{index}"
         costs = link.cost, None if link.one_way else link.reverse_cost
         for near, far in (0, 1), (1, 0):
             host = hosts[near]
