@@ -21,7 +21,14 @@ from roundtable.topology.findings import Findings, Place, shown
 from roundtable.topology.metric import COST_KEYS, capacity_of, choose_costs
 from roundtable.topology.model import Link, Node, Topology
 from roundtable.topology.parsing import parse_name
-from roundtable.topology.quantities import TWO_WAY, is_number, parse_coordinate, parse_flag
+from roundtable.topology.quantities import (
+    TWO_WAY,
+    is_number,
+    parse_coordinate,
+    parse_flag,
+    parse_number,
+    parse_shaping,
+)
 from roundtable.topology.rules import warn_if_doubled, without_self_loops
 from roundtable.topology.suspect_names import Mention, warn_of_suspect_names
 
@@ -38,6 +45,8 @@ _FLAGS |= dict.fromkeys(["false", "no", "off", "f", "n", "0", "0.0"], False)
 _KINDS = ("type", "edge_type", "link_type")
 """Gephi writes "Directed" under such a key, and others the kind of cable."""
 _DIRECTIONS = ("direction", "directionality", "dir")
+
+_REVERSE_SHAPING = tuple(f"reverse_{key}" for key in TWO_WAY)
 
 
 def assemble(draft: Draft, name: str, cost: str | None) -> Topology:
@@ -87,7 +96,7 @@ def _links(
     joined: list[tuple[Place, Link]] = []
     unjoined: list[tuple[Place, Link]] = []
     for edge, cost in costed:
-        stated = _is_directed(edge, findings)
+        stated = is_directed(edge, findings)
         link, is_arc = _link(edge, stated, names, cost, keeps_reverse_cost, draft)
         # Arcs join only their like. One that says it goes both ways has its cost both ways.
         is_symmetric = stated is False or (stated is None and draft.is_undirected)
@@ -155,27 +164,42 @@ def _link(
     )
     shaping = _shaping(edge, findings) if draft.is_table else {}
     if "bandwidth" not in shaping:
-        shaping["capacity"] = capacity_of(edge)
+        shaping["capacity"] = capacity_of(edge, findings)
+    if not shaping.get("reverse_bandwidth"):
+        shaping["reverse_capacity"] = capacity_of(edge, findings, is_reverse=True)
     link = Link(names[edge.source], names[edge.target], cost, reverse_cost, one_way, **shaping)
     return link, is_arc
 
 
 def _shaping(edge: Edge, findings: Findings) -> dict[str, Any]:
-    """Returns the edge's bandwidth, delay and loss. Only a value that has a unit counts."""
-    shaping = {}
-    for key, parse in TWO_WAY.items():
-        if (value := edge.attributes.get(key)) is None:
+    """Returns the edge's bandwidth, delay and loss each way. Only a value with a unit counts."""
+    shaping: dict[str, Any] = {}
+    for key in filter(edge.attributes.__contains__, (*TWO_WAY, *_REVERSE_SHAPING)):
+        value = edge.measure(key)
+        if key in TWO_WAY and not is_number(value):
+            shaping[key] = findings.attempt(edge.place, TWO_WAY[key], value)
             continue
-        if not is_number(value):
-            shaping[key] = findings.attempt(edge.place, parse, value)
-        elif str(value).strip("0."):
-            message = f"{key} {shown(value)} has no unit, so the lab does not apply it"
-            findings.warn(edge.place, message, kind=f"bare {key}")
+        try:
+            if not is_number(value):
+                shaping[key] = parse_shaping(key, value)
+            elif parse_number(value, key):
+                message = f"{key} {shown(value)} has no unit, so the lab does not apply it"
+                findings.warn(edge.place, message, kind=f"bare {key}")
+            elif key not in TWO_WAY:
+                shaping[key] = 0
+        except InputError as error:
+            findings.warn(edge.place, f"{error}; the lab does not apply this {key}", f"odd {key}")
     return shaping
 
 
 def _joined(first: Link, back: Link, place: Place, findings: Findings) -> Link:
     """Merges two opposite arcs into one link with a cost for each direction."""
+    reverses = (*_REVERSE_SHAPING, "reverse_capacity")
+    if any(getattr(arc, key) is not None for arc in (first, back) for key in reverses):
+        if (first.way(False), first.way(True)) != (back.way(True), back.way(False)):
+            message = "this link's two rows differ in speed, delay or loss, so the first's are used"
+            findings.warn(place, message, kind="two ways back")
+        return replace(first, reverse_cost=back.cost, one_way=False)
     shaping = {}
     for key in TWO_WAY:
         there, here = getattr(first, key), getattr(back, key)
@@ -263,9 +287,9 @@ def _label(vertex: Vertex) -> str:
     return label if isinstance(label, str) and label.strip() else ""
 
 
-def _is_directed(edge: Edge, findings: Findings) -> bool | None:
+def is_directed(edge: Edge, findings: Findings) -> bool | None:
     """Whether the edge says that it goes one way only. None means that it does not say."""
-    for key in filter(_may_give_a_direction, edge.attributes):
+    for key in filter(may_give_a_direction, edge.attributes):
         value, meaning = str(edge.attributes[key]).strip().lower(), _WORDS.get(_bare(key))
         if meaning is not None and value in _FLAGS:
             return _FLAGS[value] == meaning
@@ -283,7 +307,7 @@ def _bare(key: str) -> str:
 
 
 @lru_cache(maxsize=1024)
-def _may_give_a_direction(key: str) -> bool:
+def may_give_a_direction(key: str) -> bool:
     """`one_way` is not among these keys: it makes a whole link, which no opposite edge joins.
 
     The cache is for speed: the same few keys recur on every edge.

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from roundtable.topology.findings import Findings, Place, shown
+from roundtable.topology.quantities import with_unit
 
 Attributes = Mapping[str, object]
 
@@ -32,6 +33,13 @@ class Edge:
     place: Place = None
     directed: bool = False
     """A directed edge is merged with an opposite one, if there is any, into a single link."""
+    units: Mapping[str, str] | None = None
+    """The units that a table's headings give. `--cost` may want a number without its unit."""
+
+    def measure(self, key: str) -> object | None:
+        """Returns an attribute with its unit, if the value or its heading has one."""
+        value = self.attributes.get(key)
+        return with_unit(value, self.units.get(key, "")) if self.units else value
 
 
 @dataclass

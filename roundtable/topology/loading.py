@@ -102,14 +102,14 @@ def _written_demands(
     if not isinstance(given, str | os.PathLike):
         return demands.written_in_python(given, findings)
     path = Path(given)
-    if str(given).startswith("topohub:") or path.suffix.lower() == ".json":
-        return (
-            x._replace(place=None) for x in demands.written_in_python(load(given).demands, findings)
-        )
-    if not path.exists():
-        findings.fail(None, f"no such file{suggestion(str(given), demands.GENERATORS)}")
-    source = Source(read_text(path, findings), path.stem, path.suffix.lower(), findings)
-    return demand_files.read(source, topology)
+    if not str(given).startswith("topohub:"):
+        if not path.exists():
+            findings.fail(None, f"no such file{suggestion(str(given), demands.GENERATORS)}")
+        source = Source(read_text(path, findings), path.stem, path.suffix.lower(), findings)
+        if not demand_files.is_json_graph(source):
+            return demand_files.read(source, topology)
+    own = demands.written_in_python(load(given).demands, findings)
+    return (demand._replace(place=None) for demand in own)
 
 
 def _read(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from statistics import median_low
@@ -10,14 +9,19 @@ from statistics import median_low
 from roundtable.common.errors import InputError
 from roundtable.common.text import count, number, quoted
 from roundtable.topology.costs import read_cost
-from roundtable.topology.draft import Edge, attribute_key, first_of
+from roundtable.topology.draft import Edge, attribute_key
 from roundtable.topology.findings import Findings, shown
 from roundtable.topology.model import Host, Node, Topology
 from roundtable.topology.quantities import is_number, parse_delay, parse_number, parse_speed
 
 COST_KEYS = ("cost", "weight", "metric")
 _DEFAULT_KEYS = (*COST_KEYS, "dist")
-_SPEED_KEYS = ("bandwidth", "bw", "capacity", "speed")
+SPEED_KEYS = ("bandwidth", "bw", "capacity", "speed")
+REVERSE_SPEED_KEYS = tuple(f"reverse_{key}" for key in SPEED_KEYS)
+_RAW_SPEED = "linkspeedraw"
+_FORWARD_SPEED_KEYS = (_RAW_SPEED, *SPEED_KEYS)
+_DOUBTFUL_SPEED = 10**12
+"""A bare number that gives this many bits per second was probably not meant as Mbit/s."""
 _NOT_COSTS = ("id", "key", "source", "target")
 _OSPF_REFERENCE = Decimal(10**8)
 _EARTH_RADIUS_KM = 6371.0088
@@ -116,7 +120,7 @@ def _describe_unit_costs(edges: Sequence[Edge], asked: bool) -> str:
     """Says that every link costs 1 and, unless that was `asked` for, what `--cost` could use."""
     if asked:
         return "hops: 1 for every link"
-    unused = ["bandwidth" if key == "linkspeedraw" else key for key in _numeric_attributes(edges)]
+    unused = ["bandwidth" if key == _RAW_SPEED else key for key in _numeric_attributes(edges)]
     unused = [key for key in dict.fromkeys(unused) if key != "linkspeed"]
     return "1 for every link" + (f" (--cost can use {', '.join(unused[:5])})" if unused else "")
 
@@ -156,7 +160,7 @@ def _lengths(
 
 def _delay(edge: Edge) -> object | None:
     """Returns the edge's delay: in milliseconds if it has a unit, and otherwise as written."""
-    value = edge.attributes.get("delay")
+    value = edge.measure("delay")
     if value is None or is_number(value):
         return value
     return Decimal(str(parse_delay(value))).scaleb(3)
@@ -173,28 +177,48 @@ def _ospf_costs(edges: Sequence[Edge], findings: Findings) -> tuple[list[object 
     return costs, f"bandwidth, by OSPF's rule: {top} divided by the link's"
 
 
-def capacity_of(edge: Edge) -> int | None:
-    """Returns the speed that a file gives an edge, if it gives one that makes sense."""
-    with suppress(InputError):
-        if (speed := _speed(edge)) and 1 <= speed <= 10**15:
-            return round(speed)
-    return None
+def capacity_of(edge: Edge, findings: Findings, *, is_reverse: bool = False) -> int | None:
+    """Returns the speed that a file gives one direction of an edge.
+
+    A speed that makes no sense is only a warning, because routes seldom depend on it.
+    """
+    keys = REVERSE_SPEED_KEYS if is_reverse else _FORWARD_SPEED_KEYS
+    if (key := _first_key(edge, keys)) is None:
+        return None
+    value = edge.measure(key)
+    try:
+        speed = _speed(edge, keys)
+    except InputError as error:
+        cause = str(error).replace("bandwidth", key, 1)
+        findings.warn(edge.place, f"{cause}; it is not used as a capacity", kind=f"bad {key}")
+        return None
+    if not speed:
+        return None
+    is_usable = 1 <= speed <= 10**15
+    if not is_usable or (speed >= _DOUBTFUL_SPEED and key != _RAW_SPEED and is_number(value)):
+        unit = "bit/s" if key == _RAW_SPEED else "Mbit/s"
+        verdict = "is unlikely" if is_usable else "no link has, so it is not used as a capacity"
+        message = f"{key} {shown(value)} is read as {unit}, a speed that {verdict}"
+        findings.warn(edge.place, f"{message}; write its unit", kind=f"{key} {verdict}")
+    return round(speed) if is_usable else None
 
 
-def _speed(edge: Edge) -> Decimal | None:
-    """Returns the edge's speed in bits per second, if it has one.
+def _first_key(edge: Edge, keys: Sequence[str]) -> str | None:
+    return next(filter(edge.attributes.__contains__, keys), None)
+
+
+def _speed(edge: Edge, keys: Sequence[str] = _FORWARD_SPEED_KEYS) -> Decimal | None:
+    """Returns the speed under the first of `keys` that the edge has, in bits per second.
 
     A bare number is Mbit/s, as in Mininet, except that the Topology Zoo's LinkSpeedRaw is bit/s.
     """
-    if "linkspeedraw" in edge.attributes:
-        value, scale = edge.attributes["linkspeedraw"], 0
-    elif (value := first_of(edge.attributes, _SPEED_KEYS)) is None:
+    if (key := _first_key(edge, keys)) is None:
         return None
-    elif is_number(value):
-        scale = 6
-    else:
+    value = edge.attributes[key]
+    if key != _RAW_SPEED and not is_number(value):
         return Decimal(parse_speed(value))
-    speed = parse_number(value, "bandwidth").scaleb(scale)
-    if speed < 0:
+    if (amount := parse_number(value, "bandwidth")) < 0:
         raise InputError(f"bandwidth {shown(value)} is negative")
-    return speed
+    if amount and not is_number(measure := edge.measure(key)):
+        return Decimal(parse_speed(measure))
+    return amount.scaleb(0 if key == _RAW_SPEED else 6)

@@ -36,6 +36,11 @@ NUMBER = re.compile(
     r"[+-]?(?:[0-9]{1,400}(?:\.[0-9]{0,400})?|\.[0-9]{1,400})(?:[eE][+-]?[0-9]{1,3})?"
 )
 _WITH_UNIT = re.compile(rf"({NUMBER.pattern})\s*(\S*)")
+# A heading's unit may have a factor, as `100 Mbit/s` has. A year is not one.
+_SCALED_UNIT = re.compile(
+    r"(?:in\s+|[x*\N{MULTIPLICATION SIGN}]\s*)?"
+    rf"(?!(?:19|20)[0-9]{{2}}\s)({NUMBER.pattern})?\s*(\S*)"
+)
 
 _BITS_PER_SECOND = {"Tbit": 10**12, "Gbit": 10**9, "Mbit": 10**6, "kbit": 10**3, "bit": 1}
 _SECONDS = {"s": 0, "ms": -3, "us": -6, "\N{MICRO SIGN}s": -6, "\N{GREEK SMALL LETTER MU}s": -6}
@@ -68,9 +73,10 @@ def parse_number(value: object, what: str) -> Decimal:
         raise InputError(f"{what} is far too large")
     text = str(value).strip()
     if isinstance(value, Ambiguous):
+        with_decimals = re.sub("(?<=[.,])[0-9]+", r"\g<0>0", text)
         raise InputError(
             f"{what} {shown(text)} is ambiguous: the mark may group thousands or begin the "
-            f"decimals; write {re.sub('[.,]', '', text)} or {text}0"
+            f"decimals; write {re.sub('[.,]', '', text)} or {with_decimals}"
         )
     if not NUMBER.fullmatch(text):
         hint = "; write decimals with a point" if re.fullmatch(r"-?\d+,\d+", text) else ""
@@ -156,9 +162,35 @@ def parse_queue(value: object) -> int | float:
     )
 
 
+def is_unit_of(kind: str, text: str) -> bool:
+    """Whether `text` is a unit of "delay", of "loss" or else of a rate, perhaps with a factor."""
+    factor, unit = _factor_and_unit(text)
+    if factor <= 0:
+        return False
+    if kind == "delay":
+        return unit.lower() in _SECONDS
+    return unit == "%" if kind == "loss" else bool(_BANDWIDTH_UNIT.fullmatch(unit))
+
+
 def is_rate_unit(text: str) -> bool:
     """Whether this is a unit such as `Mbit/s`. A lone `M` may be a word for something else."""
     return len(text) > 1 and bool(_BANDWIDTH_UNIT.fullmatch(text))
+
+
+def with_unit(value: object, unit: str) -> object:
+    """Gives a bare number a unit that `is_unit_of` accepts, so 5 of `100 Mbit/s` is `500Mbit/s`.
+
+    Any other value is returned as it is, and so is every value if the unit is empty.
+    """
+    if not unit or isinstance(value, Ambiguous) or not is_number(value):
+        return value
+    factor, name = _factor_and_unit(unit)
+    return f"{CONTEXT.multiply(Decimal(str(value)), factor):f}{name}"
+
+
+def _factor_and_unit(text: str) -> tuple[Decimal, str]:
+    match = _SCALED_UNIT.fullmatch(text)
+    return (Decimal(match[1] or 1), match[2]) if match else (Decimal(1), "")
 
 
 def parse_rate(value: object) -> tuple[float, bool]:

@@ -107,3 +107,77 @@ def test_generated_demands_are_between_hosts_if_there_are_some_and_follow_the_se
     assert first == again != other
     assert len(first) == 40 * 39
     assert 0.4 < mean(x.rate for x in first) < 2.5
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("d.csv", "from,to,rate (100 Mbit/s)\na,b,5\nb,a,0.3\n"),
+        ("d.csv", "from,to,rate [in Mbit/s]\na,b,500\nb,a,30\n"),
+        ("d.csv", "from,to,rate,unit\na,b,5,100Mbit\nb,a,3,10 Mbps\n"),
+        ("d.csv", "from,to,rate_mbps\na,b,500\nb,a,30\n"),
+        ("d.txt", "from to rate (100 Mbit/s)\na b 5\nb a 0.3\n"),
+        ("d.csv", "from,to,cost,Mbps\na,b,7,500\nb,a,7,30\n"),
+        ("d.csv", "from,to,rate (Mbit/s),reverse_rate\na,b,500,30\n"),
+        ("d.csv", "from,to,rate (Gbit/s),return rate (Mbit/s)\na,b,0.5,30\n"),
+        ("d.csv", "egress,ingress,rate\nb,a,500Mbit\na,b,30Mbit\n"),
+        ("d.csv", "a,b,500Mbit\nb,a,30Mbit\nb,c,0Mbit\nc,d,0Mbit\n"),
+        ("d.csv", "from\\to (100 Mbit/s),a,b\na,0,5\nb,0.3,0\n"),
+        ("d.csv", "100Mbit/s,a,b\na,0,5\nb,0.3,0\n"),
+        ("d.csv", "from\\to Mbit/s,a,b,c\na,0,500,0\nb,30,0,0\n"),
+        ("d.txt", "from\\to Mbit/s a b\na 0 500\nb 30 0\n"),
+        ("d.csv", ",Mbit/s,a,,b\n,a,0,,500\n,b,30,,0\n"),
+        ("d.json", '{"demands": [["a", "b", "500Mbit"], ["b", "a", "30Mbit"]]}'),
+        ("d.json", '[\n\t["a", "b", "500Mbit"],\n\t["b", "a", "30Mbit"]\n]'),
+    ],
+)
+def test_units_and_directions_are_read_wherever_they_are_given(read, name, text):
+    assert read(text, name) == (Demand("a", "b", 5e8, True), Demand("b", "a", 3e7, True))
+
+
+@pytest.mark.parametrize(
+    ("heading", "both", "one"),
+    [("bidirectional", "yes", "no"), ("one_way", "0", "1"), ("direction", "both", "")],
+)
+def test_a_row_may_run_both_ways(read, heading, both, one):
+    demands = read(f"from,to,rate,{heading}\na,b,5,{both}\nc,d,2,{one}\n")
+    assert demands == (Demand("a", "b", 5), Demand("b", "a", 5), Demand("c", "d", 2))
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("from,to,rate (2024)\na,b,5\n", 'd.csv:1: "2024" is ignored'),
+        ("from,to,rate (2024 Mbit/s)\na,b,5\n", 'd.csv:1: "2024 Mbit/s" is ignored'),
+        ("from,to,rate,unit\na,b,5,100\n", 'd.csv:2: "100" is ignored'),
+        ("from\\to (2024),a,b\na,0,5\n", 'd.csv:1: "2024" is ignored'),
+        ("from,to,cost,peak\na,b,5,9\n", 'd.csv:1: the column "peak" is not used'),
+    ],
+)
+def test_what_is_not_read_draws_a_warning(read, text, warning):
+    assert read(text) == (Demand("a", "b", 5),)
+    (found,) = load_demands("d.csv", load("net.yaml"))[1]
+    assert found.startswith(warning)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("d.csv", "MB/s,a,b\na,0,5\nb,1,0\n", 'd.csv:1: "MB/s" counts bytes'),
+        ("d.csv", "from,to,MBps\na,b,5\n", 'd.csv:1: "MBps" counts bytes'),
+        ("d.csv", "destination,a,b\na,0,5\nb,1,0\n", "d.csv:1: .* the rows or the columns"),
+        ("d.csv", "from,to,rate,cost\na,b,1,7\na,c,,7\n", "d.csv:3: this demand has no rate"),
+        ("d.csv", "from,to,rate (Mbit/s),unit\na,b,1,Gbit\n", "d.csv:2: .* has a second unit"),
+        ("d.tsv", "from\tto\trate (Mbit/s)\na\tb\t1,250\n", 'd.tsv:2: rate "1,250" is ambiguous'),
+        ("d.tsv", "from\tto\trate\na\tb\t1,250Mbit\n", "write 1250Mbit or 1,2500Mbit"),
+        ("d.csv", "a,b,5MB\nb,c,2Mbit\nc,d,3Mbit\n", '^d.csv:1: rate "5MB" is neither[^\n]*$'),
+        ("d.csv", ",A,B\na,0,5\nb,1,0\n", 'd.csv:2: unknown node "B"; did you mean "b"'),
+        ("d.csv", ",x,a,b,c\na,1,0,2,\nb,1,2,0,\n", 'd.csv:2: unknown node "x"'),
+        ("d.csv", ",a,,b\na,0,1,5\nb,1,,0\n", "d.csv:1: a column has rates and no heading"),
+        ("d.yaml", "demand: [[a, b, 1]]", 'd.yaml:1: unknown key "demand"; did you mean "demands"'),
+        ("d.demands", "DEMANDS 1\nlabel dest src bw\nx 0 3 1\n", "d.demands:2: expected the col"),
+    ],
+)
+def test_a_refusal_names_the_real_cause(read, name, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text, name)

@@ -1,12 +1,14 @@
-"""Reads a file of demands: YAML, REPETITA's `.demands`, a matrix or a table."""
+"""Reads a file of demands: YAML, JSON, REPETITA's `.demands`, a matrix or a table."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from roundtable.common.text import count, quoted
+from roundtable.common.text import count, quoted, suggestion
+from roundtable.topology.assembly import is_directed, may_give_a_direction
 from roundtable.topology.demands import Written, written_in_yaml
-from roundtable.topology.draft import first_of
+from roundtable.topology.draft import Edge, attribute_key, first_of
+from roundtable.topology.findings import Findings, Place, shown
 from roundtable.topology.formats import edge_list
 from roundtable.topology.formats.source import Source
 from roundtable.topology.formats.tables import (
@@ -20,7 +22,7 @@ from roundtable.topology.formats.tables import (
     plain,
 )
 from roundtable.topology.model import Topology
-from roundtable.topology.quantities import is_number, is_rate_unit
+from roundtable.topology.quantities import NUMBER, is_number, is_unit_of, parse_flag, with_unit
 
 _RATES = (
     "rate",
@@ -35,27 +37,60 @@ _RATES = (
     "cost",
 )
 """The headings that a table's rates may have. Without any heading, the third column is `cost`."""
+_RATE = "|".join(_RATES)
+_REVERSE_RATE = re.compile(rf"(?:reverse|return|back)_?(?:{_RATE})|(?:{_RATE})_?(?:back|reverse)")
+_ENDS = {"ingress": "from", "sender": "from", "egress": "to", "receiver": "to", "sink": "to"}
+"""The headings for the ends of a demand, beside those that the ends of a link may have."""
+_TARGETS = re.compile(r"(?i)(?:to|dst|dest\w*|target|egress|receiver|sink)s?(?![a-z])")
+# This finds what is meant as a unit among other words, whether or not it is one that can be read.
+_UNIT = re.compile(
+    rf"(?i)(?<![^\s_,:])(?:x?{NUMBER.pattern}\s*)?(?!b\b(?!/s))"
+    r"[kmgt]?i?(?:bits?|bytes?|b)(?:ps|/\w+)?(?![^\s_,:])"
+)
+_BYTES = re.compile(r"(?i:byte|octet)|(?<![A-Za-z])[kKMGT]?i?B(?:ps|PS)?\b")
+_SHAPES = (
+    "a table needs the headings from, to and rate, and a matrix needs the names of nodes above "
+    "and on the left"
+)
 _MOST_ROWS_ABOVE = 4
 
 
-def read(source: Source, topology: Topology) -> Iterator[Written]:
-    if source.suffix in (".yaml", ".yml") or re.search(r"(?m)^demands *:", source.text):
-        from roundtable.topology.formats import yaml_tree  # PyYAML is slow to import.
+def is_json_graph(source: Source) -> bool:
+    """Whether the file is a whole topology in JSON, which has demands in its own format's way."""
+    keys = r'(?i)"(nodes|edges|links)"\s*:'
+    return source.suffix == ".json" and bool(re.search(keys, source.text))
 
-        top = yaml_tree.parse(source.text, source.findings).content
-        return written_in_yaml(
-            top.get("demands") if isinstance(top, dict) else None, source.findings
-        )
+
+def read(source: Source, topology: Topology) -> Iterator[Written]:
+    if source.suffix in (".yaml", ".yml", ".json") or re.search(r"(?m)^demands *:", source.text):
+        return _yaml(source)
     if re.match(r"(?i)DEMANDS[ \t]+\d+\s", source.head):
         return _repetita(source, topology.names)
-    return _matrix(source, topology) or _table(source)
+    return _matrix(source, topology) or _table(source, topology)
+
+
+def _yaml(source: Source) -> Iterator[Written]:
+    """Reads a list of demands, which is the whole file or is under its key `demands`."""
+    from roundtable.topology.formats import yaml_tree  # PyYAML is slow to import.
+
+    top = yaml_tree.parse(source.text, source.findings)
+    if not isinstance(top.content, dict):
+        return written_in_yaml(top, source.findings)
+    if "demands" not in top.content:
+        for key, value in top.content.items():
+            if suggestion(key, ["demands"]):
+                source.findings.unknown(value.key_line, "key", key, ["demands"])
+    return written_in_yaml(top.content.get("demands"), source.findings)
 
 
 def _repetita(source: Source, routers: Sequence[str]) -> Iterator[Written]:
     """Routers are numbered as in the `.graph`, and rates are in kbit/s, as its speeds are."""
     numbered = enumerate(map(str.split, source.text.split("\n")), 1)
     (line, (_, promised, *_)), *rows = (x for x in numbered if x[1] and x[1][0][0] != "#")
-    rows = rows[1:] if rows and not is_number(rows[0][1][-1]) else rows
+    if rows and not is_number(rows[0][1][-1]):
+        (header_line, headings), *rows = rows
+        if [column(cell).key for cell in headings[1:3]] == ["target", "source"]:
+            source.findings.fail(header_line, "expected the columns label src dest bw")
     check_count(line, int(promised), len(rows), "demand", source.findings)
     highest = max((int(x) for _, cells in rows for x in cells[1:3] if is_whole(x)), default=0)
     if len(rows) > highest and highest < len(routers) - 1:
@@ -71,31 +106,115 @@ def _repetita(source: Source, routers: Sequence[str]) -> Iterator[Written]:
             yield Written(line, routers[ends[0]], routers[ends[1]], f"{cells[3]}kbit")
 
 
-def _table(source: Source) -> Iterator[Written]:
-    edges = edge_list.read_rows(source, source.table.rows, with_units=_RATES).edges
-    rates = [first_of(edge.attributes, _RATES) for edge in edges]
-    if edges and all(rate is None for rate in rates):
-        source.findings.fail(
-            source.table.data[0].line,
-            "no column has the rates; a table needs the headings from, to and rate, and a matrix "
-            "needs the names of nodes above and on the left",
+def _table(source: Source, topology: Topology) -> Iterator[Written]:
+    findings, nodes = source.findings, set(topology.all_names)
+    rows = [_with_usual_headings(row, nodes) for row in source.table.rows]
+    listing = edge_list.below_header(source, rows, nodes)
+    if not (data := [row for row in listing.rows if not row.is_comment]):
+        return
+    if not listing.has_header and all(len(row.cells) > 3 for row in data):
+        findings.fail(data[0].line, f"this row has {len(data[0].cells)} cells; {_SHAPES}")
+    edges = edge_list.draft_of(source, listing).edges
+    notes = dict(listing.columns)
+    filled = {key for edge in edges for key in edge.attributes}
+    there = next((key for key in _RATES if key in notes), "")
+    if there not in filled:
+        findings.raise_mistakes()
+        findings.fail(source.table.data[0].line, f"no column has the rates; {_SHAPES}")
+    back = next(filter(_REVERSE_RATE.fullmatch, notes), "")
+
+    # The way back has the unit of the way there, unless its own heading gives one.
+    units = {there: _unit(notes[there], listing.header_line, findings)}
+    units[back] = _unit(notes.get(back, ""), listing.header_line, findings) or units[there]
+    for key in notes:
+        is_read = key in (there, back, "id", "unit", "units", "one_way") or may_give_a_direction(
+            key
         )
-    for edge, rate in zip(edges, rates, strict=True):
-        if rate is None:
-            source.findings.mistake(edge.place, "this demand has no rate")
-        else:
-            unit = first_of(edge.attributes, ("unit", "units")) or ""
-            yield Written(edge.place, edge.source, edge.target, f"{rate}{unit}" if unit else rate)
+        if not is_read and any(_is_quantity(edge.attributes.get(key)) for edge in edges):
+            message = f"the column {shown(key)} is not used; the rates are in {shown(there)}"
+            findings.warn(listing.header_line, message)
+
+    for edge in edges:
+        if there not in edge.attributes:
+            findings.mistake(edge.place, "this demand has no rate")
+            continue
+        rate = _rate(edge, there, units[there], findings)
+        yield Written(edge.place, edge.source, edge.target, rate)
+        if back in edge.attributes:
+            rate = _rate(edge, back, units[back], findings)
+        elif not _runs_both_ways(edge, findings):
+            continue
+        yield Written(edge.place, edge.target, edge.source, rate)
+
+
+def _is_quantity(cell: object) -> bool:
+    """Whether the cell is a number, with or without a unit."""
+    return is_number(cell) or bool(re.fullmatch(rf"{NUMBER.pattern}\s*[A-Za-z/]+", str(cell)))
+
+
+def _with_usual_headings(row: Row, nodes: set[str]) -> Row:
+    """Respells a header as an edge list's: `ingress` as `from`, and `Mbps` as `rate (Mbps)`."""
+    if sum(cell in nodes for cell in row.cells) > 1 or any(map(looks_numeric, row.cells)):
+        return row
+
+    def respelt(cell: str) -> str:
+        words, unit = _words_and_unit(cell)
+        if cell in nodes or column(cell).unit:
+            return cell
+        if unit:
+            return f"{words or 'rate'} ({unit})"
+        return _ENDS.get(re.sub("_?(node|router)$", "", attribute_key(cell)), cell)
+
+    return row._replace(cells=[*map(respelt, row.cells)])
+
+
+def _words_and_unit(heading: str) -> tuple[str, str]:
+    """Splits a heading into its words, and what is in brackets or else looks like a unit."""
+    heading = heading[:200]
+    found = re.search(r"[(\[]([^()\[\]]*)[)\]]", heading)
+    outside = heading.replace(found[0], "") if found else heading
+    if unit := _UNIT.search(outside):
+        words = outside[: unit.start()].removesuffix(" in ") + outside[unit.end() :]
+        return words.strip(" _,:"), unit[0]
+    return (outside.strip(), found[1].strip()) if found and outside else (heading, "")
+
+
+def _unit(text: str, place: Place, findings: Findings) -> str:
+    """Returns the text if it is a unit of rates. Otherwise it says why not, and returns nothing."""
+    if not text or is_unit_of("rate", text):
+        return text
+    if _BYTES.search(text):
+        findings.fail(place, f"{shown(text)} counts bytes; give rates in bits, such as Mbit/s")
+    message = f"{shown(text)} is ignored: it is not a unit such as Mbit/s"
+    findings.warn(place, message, kind="no unit")
+    return ""
+
+
+def _rate(edge: Edge, key: str, heading_unit: str, findings: Findings) -> object:
+    """Returns a row's rate, with the unit of its cell, its heading or the column `unit`."""
+    cell = edge.attributes[key]
+    own = _unit(str(first_of(edge.attributes, ("unit", "units")) or ""), edge.place, findings)
+    rate = with_unit(cell, heading_unit)
+    if own and _is_quantity(cell) and not is_number(rate):
+        findings.mistake(edge.place, f"the rate {shown(rate)} has a second unit, {shown(own)}")
+    return with_unit(rate, own)
+
+
+def _runs_both_ways(edge: Edge, findings: Findings) -> bool:
+    if (flag := edge.attributes.get("one_way")) is not None:
+        return findings.attempt(edge.place, parse_flag, flag) is False
+    return is_directed(edge, findings) is False
 
 
 def _matrix(source: Source, topology: Topology) -> Iterator[Written] | None:
     """Returns None unless the table is a matrix, in which row a and column b is from a to b."""
-    rows = source.table.data
-    if any(names_the_ends(row.cells) for row in rows[: _MOST_ROWS_ABOVE + 1]):
+    rows, nodes = source.table.data, set(topology.all_names)
+    first = rows[: _MOST_ROWS_ABOVE + 1]
+    if any(names_the_ends(_with_usual_headings(row, nodes).cells) for row in first):
         return None
     bare = _bare_matrix(source, rows, topology)
-    for above, top in enumerate(rows[: _MOST_ROWS_ABOVE + 1]):
-        body = rows[above + 1 :]
+    for above in range(len(first)):
+        top, *body = _without_empty_columns(rows[above:])
         if headings := _headings(top, body, topology):
             if bare and not above:
                 cause = "this matrix may or may not have headings; write from\\to in its corner"
@@ -104,32 +223,64 @@ def _matrix(source: Source, topology: Topology) -> Iterator[Written] | None:
     return bare
 
 
+def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    """Drops the margins and spacers of a spreadsheet, which have neither a heading nor cells."""
+    blank = (index for index, cell in enumerate(rows[0].cells) if not cell)
+    empty = {i for i in blank if not any(any(row.cells[i : i + 1]) for row in rows)}
+    if not empty:
+        return rows
+    return [
+        Row(line, [cell for i, cell in enumerate(cells) if i not in empty], width - len(empty))
+        for line, cells, width in rows
+    ]
+
+
 def _headings(top: Row, body: list[Row], topology: Topology) -> list[str]:
-    """Returns the targets that a row names, or nothing if it is not the top of a matrix."""
+    """Returns the targets that a row names, or nothing if it is not the top of a matrix.
+
+    A heading may be misspelt or in another case here, so that it is reported as an unknown node.
+    """
     corner, *beside = top.cells
-    side, headings = {row.cells[0] for row in body}, top.cells[-len(body) :]
+    side, headings = {row.cells[0].casefold() for row in body}, top.cells[-len(body) :]
+    nodes = {name.casefold() for name in topology.all_names}
+    is_node = corner.casefold() in nodes
     # Rows and columns may name different nodes, if the corner cannot begin a demand.
-    is_surely_corner = not corner or "\\" in corner or is_rate_unit(corner) or len(beside) != 2
-    has_corner = is_surely_corner and not (topology.has_node(corner) or is_number(corner))
-    if has_corner and body and all(map(topology.has_node, beside)):
-        return beside
-    is_square = len(body) > 1 and 2 * len(side & {*headings}) > len(body)
+    is_surely_corner = not corner or "\\" in corner or _UNIT.search(corner) or len(beside) != 2
+    has_corner = is_surely_corner and not (is_node or is_number(corner))
+    if has_corner and body:
+        if all(name.casefold() in nodes for name in beside):
+            return beside
+        # White space may have split the corner, so the rows tell how many cells are headings.
+        columns = max(1, *(row.width - 1 for row in body))
+        last = beside[-columns:]
+        if columns > 2 and 2 * sum(name.casefold() in nodes for name in last) > columns:
+            return last
+    is_square = len(body) > 1 and 2 * len(side & {x.casefold() for x in headings}) > len(body)
     # In a list of three demands, the ends of the first may also begin the other two.
-    return headings if is_square and (len(beside) != 2 or not topology.has_node(corner)) else []
+    return headings if is_square and (len(beside) != 2 or not is_node) else []
 
 
 def _headed_matrix(
     source: Source, top: Row, headings: list[str], body: list[Row]
 ) -> Iterator[Written]:
-    corner = top.cells[0] if len(top.cells) > len(headings) else ""
-    if re.match(r"(?i)(to|dst|dest\w*|target)\s*[\\/]", corner):
-        source.findings.fail(top.line, "the rows must be the sources; transpose this matrix")
+    findings = source.findings
+    # White space may have split the corner into several cells.
+    words, unit = _words_and_unit(" ".join(top.cells[: -len(headings)]))
+    if _TARGETS.match(words):
+        if re.search(r"[\\/]", words):
+            findings.fail(top.line, "the rows must be the sources; transpose this matrix")
+        findings.fail(
+            top.line,
+            f"{shown(words)} in the corner may describe the rows or the columns; "
+            "make the rows the sources, and write from\\to there",
+        )
     for name, times in Counter(headings).items():
+        if not name:
+            findings.fail(top.line, "a column has rates and no heading; name its node")
         if times > 1:
-            source.findings.fail(top.line, f"{quoted(name)} heads more than one column")
-    unit = corner if is_rate_unit(corner) else column(corner).unit
+            findings.fail(top.line, f"{quoted(name)} heads more than one column")
     rows = [(x.cells[0], Row(x.line, x.cells[1:], x.width - 1)) for x in body]
-    return _cells(source, rows, headings, unit)
+    return _cells(source, rows, headings, _unit(unit, top.line, findings))
 
 
 def _bare_matrix(source: Source, rows: list[Row], topology: Topology) -> Iterator[Written] | None:
@@ -157,4 +308,4 @@ def _cells(
             source.findings.mistake(line, "this row is short; write 0 where there is no demand")
         for target, cell in zip(targets, cells, strict=False):
             rate = plain(cell if cell.strip("-") else "0", mark, source.table.delimiter)
-            yield Written(line, name, target, rate + unit if unit and is_number(rate) else rate)
+            yield Written(line, name, target, with_unit(rate, unit))

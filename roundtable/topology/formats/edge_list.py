@@ -1,11 +1,14 @@
 """Reads a table with a link in each row: CSV, TSV, white space, Rocketfuel's `weights.intra`."""
 
 import ast
+import re
 from collections import Counter
 from collections.abc import Container
+from dataclasses import replace
+from typing import NamedTuple
 
 from roundtable.common.text import count, suggestion
-from roundtable.topology.draft import Draft, Edge, tidy
+from roundtable.topology.draft import Draft, Edge, attribute_key, tidy
 from roundtable.topology.findings import Findings, shown
 from roundtable.topology.formats import edge_list_shape
 from roundtable.topology.formats.source import Source
@@ -20,34 +23,64 @@ from roundtable.topology.formats.tables import (
     names_the_ends,
     plain,
 )
-from roundtable.topology.metric import COST_KEYS
-from roundtable.topology.quantities import TWO_WAY, is_number
+from roundtable.topology.metric import COST_KEYS, REVERSE_SPEED_KEYS, SPEED_KEYS
+from roundtable.topology.quantities import TWO_WAY, is_number, is_rate_unit, is_unit_of
 from roundtable.topology.suspect_names import is_placeholder
 
 _ENDS = [Column("source"), Column("target")]
 _DEFAULT_COLUMNS = [*_ENDS, Column("cost")]
 _LINK_SETTINGS = (*COST_KEYS, *TWO_WAY, "reverse_cost", "one_way")
+_MEASURES = {*SPEED_KEYS, *REVERSE_SPEED_KEYS, *TWO_WAY, *(f"reverse_{key}" for key in TWO_WAY)}
+"""The columns whose headings may give a unit."""
 _HEADER_SEARCH_ROWS = 200
+
+
+class Listing(NamedTuple):
+    """The columns of a table that has two nodes in each row, and the rows below its header."""
+
+    columns: list[Column]
+    header_line: int
+    """The number of the last line above the rows, or 0 if there is none."""
+    rows: list[Row]
+
+    @property
+    def has_header(self) -> bool:
+        return self.columns is not _DEFAULT_COLUMNS
 
 
 def read(source: Source) -> Draft:
     return read_rows(source, source.table.rows)
 
 
-def read_rows(source: Source, rows: list[Row], with_units: Container[str] = TWO_WAY) -> Draft:
-    """Reads `rows` as links. They may begin with a title and a header.
+def read_rows(source: Source, rows: list[Row]) -> Draft:
+    """Reads `rows` as links. They may begin with a title and a header."""
+    listing = below_header(source, rows)
+    if not listing.has_header:
+        edge_list_shape.vet([row for row in listing.rows if not row.is_comment], source)
+    draft = draft_of(source, listing)
+    _warn_of_unused_columns(source, listing)
+    if units := _units(listing, draft.edges, source.findings):
+        draft.edges = [replace(edge, units=units) for edge in draft.edges]
+    draft.add_ends()
+    return draft
 
-    A unit in the heading of a column `with_units` is added to each of its numbers.
-    """
-    findings, delimiter = source.findings, source.table.delimiter
+
+def below_header(source: Source, rows: list[Row], nodes: Container[str] = ()) -> Listing:
+    """Finds any header. A row that begins with two of `nodes` is not guessed to be one."""
     first = rows[:_HEADER_SEARCH_ROWS]
-    columns, header_line = _header(first, findings)
-    header = next((row.cells for row in first if row.line == header_line), None)
+    is_spaced = source.table.delimiter == WHITE_SPACE
+    columns, line = _header(
+        [*map(_units_joined, first)] if is_spaced else first, nodes, source.findings
+    )
+    header = next((row.cells for row in first if row.line == line), None)
     # Concatenated files repeat the header.
-    rows = [row for row in rows if row.line > header_line and row.cells != header]
-    if columns is _DEFAULT_COLUMNS:
-        edge_list_shape.vet([row for row in rows if not row.is_comment], source)
+    return Listing(columns, line, [row for row in rows if row.line > line and row.cells != header])
 
+
+def draft_of(source: Source, listing: Listing) -> Draft:
+    """Makes an edge of each row. Its numbers are respelt, and lack the units of their headings."""
+    findings, delimiter = source.findings, source.table.delimiter
+    columns, _, rows = listing
     records: list[tuple[int, str, str, dict[str, str]]] = []
     targets = {cell for row in rows if not row.is_comment for cell in row.cells[1:2]}
     for row in rows:
@@ -60,31 +93,60 @@ def read_rows(source: Source, rows: list[Row], with_units: Container[str] = TWO_
             records.append((row.line, fields.pop("source"), fields.pop("target"), fields))
             findings.check_size(row.line, links=len(records))
 
-    if source.cost is None and [key for key, _ in columns[2:]] in (["w"], ["c"], ["d"], ["wt"]):
-        key = columns[2].key
-        findings.warn(
-            header_line, f"the column {shown(key)} is not used; give --cost {key} if it is the cost"
-        )
-
     draft = Draft(findings, is_table=True)
-    units = {key: unit for key, unit in columns if key in with_units}
     measures = (
         cell for *_, fields in records for key, cell in fields.items() if key in _LINK_SETTINGS
     )
     mark = decimal_mark(measures) or decimal_mark(c for *_, f in records for c in f.values())
     for line, a, b, fields in records:
-        attributes: dict[str, object] = {}
-        for key, cell in fields.items():
-            value = plain(cell, mark, delimiter)
-            attributes[key] = value + units[key] if units.get(key) and is_number(value) else value
+        attributes: dict[str, object] = {k: plain(c, mark, delimiter) for k, c in fields.items()}
         if columns is _DEFAULT_COLUMNS and fields.get("cost", "").startswith("{"):
             attributes = _dictionary(fields["cost"], line, findings)
         draft.add_edge(Edge(a, b, attributes, line, directed=True))
-    draft.add_ends()
     return draft
 
 
-def _header(rows: list[Row], findings: Findings) -> tuple[list[Column], int]:
+def _units(listing: Listing, edges: list[Edge], findings: Findings) -> dict[str, str]:
+    """Returns the unit of each column that has one. The way back has that of the way there."""
+    units = {}
+    for key, unit in listing.columns:
+        if not unit or key not in _MEASURES:
+            continue
+        kind = key.removeprefix("reverse_")
+        if is_unit_of(kind, unit):
+            units[key] = unit
+        elif any(is_number(edge.attributes.get(key)) for edge in edges):
+            example = {"delay": "ms", "loss": "%"}.get(kind, "Mbit/s")
+            message = f"{shown(unit)} in the heading of {key} is ignored: it is not a unit such as"
+            outcome = ", and bare speeds are read as Mbit/s" if kind in SPEED_KEYS else ""
+            findings.warn(listing.header_line, f"{message} {example}{outcome}")
+    return {f"reverse_{key}": unit for key, unit in units.items()} | units
+
+
+def _warn_of_unused_columns(source: Source, listing: Listing) -> None:
+    """Warns of a column that seems to hold costs or speeds, under a heading that is not read."""
+    keys, line = [key for key, _ in listing.columns], listing.header_line
+    if source.cost is None and keys[2:] in (["w"], ["c"], ["d"], ["wt"]):
+        advice = f"give --cost {keys[2]} if it is the cost"
+        source.findings.warn(line, f"the column {shown(keys[2])} is not used; {advice}")
+    for key in keys:
+        is_speed = any(word in SPEED_KEYS or is_rate_unit(word) for word in key.split("_"))
+        if is_speed and key not in _MEASURES and key != attribute_key(source.cost):
+            advice = 'for speeds, write a heading such as "capacity (Gbit/s)" or "reverse_capacity"'
+            source.findings.warn(line, f"the column {shown(key)} is not used; {advice}")
+
+
+def _units_joined(row: Row) -> Row:
+    """Joins `delay` and `(ms)` into one heading again, in a header that white space has split."""
+    if not names_the_ends(row.cells):
+        return row
+    text = re.sub(
+        r"\n[(\[][^()\[\]]*[)\]]", lambda x: x[0].replace("\n", " "), "\n".join(row.cells)
+    )
+    return row._replace(cells=text.split("\n"))
+
+
+def _header(rows: list[Row], nodes: Container[str], findings: Findings) -> tuple[list[Column], int]:
     """Returns the columns, and the number of the last line above the data (0 if there is none)."""
     for index, row in enumerate(rows):
         cells = row.cells[1:] if row.cells[0] in ("#", "%") else row.cells
@@ -97,7 +159,10 @@ def _header(rows: list[Row], findings: Findings) -> tuple[list[Column], int]:
             return _checked_columns([column(cell) for cell in cells], row.line, findings), row.line
         if len(row.cells) in (2, 3) and _shares_a_node(row, rows[index + 1 :]):
             break  # The links have begun, so a later row "start end" is a link and no header.
-    return _guessed_header([row for row in rows if not row.is_comment], findings)
+    data = [row for row in rows if not row.is_comment]
+    if data and sum(cell in nodes for cell in data[0].cells[:2]) == 2:
+        return _DEFAULT_COLUMNS, 0
+    return _guessed_header(data, findings)
 
 
 def _guessed_header(rows: list[Row], findings: Findings) -> tuple[list[Column], int]:
