@@ -21,6 +21,7 @@ from router_agent.protocol.next_hops import bits
 from router_agent.protocol.prefixes import Prefix
 
 _STATED = -1
+_MOST_UNROUTED_LISTED = 10
 
 
 def payload(result: Record, loads: Loads | None = None) -> dict[str, Any]:
@@ -31,15 +32,33 @@ def payload(result: Record, loads: Loads | None = None) -> dict[str, Any]:
 
 
 def _traffic(loads: Loads) -> dict[str, Any]:
-    """Each arc has its share, of its capacity or else of the greatest load, and that in words."""
+    """Each arc has its share, of its capacity or else of the greatest load, and that in words.
+
+    It also has its source's interface, if its link has a parallel one.
+    """
     links, most = loads.links, max(loads.by_arc, default=0) or 1
     is_utilisation = any(link.utilisation for link in links)
     arcs = []
     for link in links:
         words = load_in_words(link.load, loads.has_unit)
         words += "" if link.utilisation is None else f", {link.utilisation:.0%}"
-        arcs.append([(link.utilisation or 0) if is_utilisation else link.load / most, words])
-    return {"of": "capacity" if is_utilisation else "the greatest load", "arcs": arcs}
+        share = (link.utilisation or 0) if is_utilisation else link.load / most
+        arcs.append([share, words, link.interface and printable(link.interface)])
+    whole = "capacity" if is_utilisation else "the greatest load"
+    return {"of": whole, "arcs": arcs, "unrouted": _unrouted(loads)}
+
+
+def _unrouted(loads: Loads) -> dict[str, Any] | None:
+    """The sum of the demands that have no route, the largest of them, and how many others."""
+    if not loads.unrouted:
+        return None
+    by_size = sorted(loads.unrouted.items(), key=lambda item: -item[1])
+    listed = by_size[:_MOST_UNROUTED_LISTED]
+    return {
+        "total": load_in_words(sum(loads.unrouted.values()), loads.has_unit),
+        "largest": [[*ends, load_in_words(rate, loads.has_unit)] for ends, rate in listed],
+        "others": len(by_size) - len(listed),
+    }
 
 
 def _without_replay(result: Record, placement: Placement) -> dict[str, Any]:

@@ -20,6 +20,19 @@ def test_each_direction_has_the_colour_of_its_load(show):
     ]
 
 
+def test_the_page_lists_demand_with_no_route_and_tells_parallel_links_apart(show):
+    links = Link("a", "b"), Link("a", "b"), Link(MARKUP, "d")
+    split = Topology("split", tuple(map(Node, ["a", "b", MARKUP, "d"])), links)
+    demands = [("a", "b", "2Mbit"), ("b", "d", "3Mbit"), ("a", MARKUP, "9Mbit")]
+    browser = show(roundtable.traffic(split, demands))
+    assert "Demand with no route: 12Mbit" in browser.each("h3", "e.textContent")
+    assert browser.each("#unrouted li", "e.textContent") == [f"a → {MARKUP}: 9Mbit", "b → d: 3Mbit"]
+    assert browser.each("#busiest li", "e.textContent") == [
+        "a → b (eth0): 1Mbit",
+        "a → b (eth1): 1Mbit",
+    ]
+
+
 def test_the_charts_have_each_series_and_event_as_text(browser, tmp_path):
     played = Play([PlayedEvent(0.2, f"link {MARKUP} - b down", 0, 0.1, False, True)])
     played.series = [

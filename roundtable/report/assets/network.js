@@ -15,9 +15,10 @@ class Network {
         this.#addArc(link, link.b, link.a, link.back),
       ];
     }
-    // Where demands were given, each arc has a `share` from 0, and its load in words.
-    this.traffic?.arcs.forEach(([share, load], index) => {
-      Object.assign(this.links[index >> 1].arcs[index % 2], { share, load });
+    // Where demands were given, each arc has a `share` from 0, and its load in words. One of
+    // parallel links also has the name of the interface that it `leavesBy`.
+    this.traffic?.arcs.forEach(([share, load, leavesBy], index) => {
+      Object.assign(this.links[index >> 1].arcs[index % 2], { share, load, leavesBy });
     });
     for (const bundle of bundles(this.links)) {
       for (const link of bundle) link.bundle = bundle;

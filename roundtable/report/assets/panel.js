@@ -83,6 +83,20 @@ class Panel {
     return this.on.cable(link, name ? [...ends, ` (${name})`] : ends);
   }
 
+  #load(from, to, load, leavesBy) {
+    const which = leavesBy ? ` (${leavesBy})` : "";
+    return [this.#name(from), " → ", this.#name(to), `${which}: ${load}`];
+  }
+
+  /** Lists the demands that have no route, which the colours of the links leave out. */
+  #unrouted() {
+    if (!this.run.traffic?.unrouted) return [];
+    const { total, largest, others } = this.run.traffic.unrouted;
+    const items = largest.map(([from, to, load]) => remark(this.#load(from, to, load), "bad"));
+    if (others) items.push(remark(`and ${figure(others)} more`));
+    return section(`Demand with no route: ${total}`, "unrouted", items);
+  }
+
   #summary() {
     const { run } = this;
     const nodes = (test) =>
@@ -95,7 +109,7 @@ class Panel {
       .flatMap((link) => link.arcs.filter((arc) => arc.share))
       .sort((a, b) => b.share - a.share)
       .slice(0, BUSIEST_LISTED)
-      .map(({ from, to, load }) => [this.#name(from), " → ", this.#name(to), `: ${load}`]);
+      .map(({ from, to, load, leavesBy }) => this.#load(from, to, load, leavesBy));
     const seeker = (step) =>
       html(
         "button",
@@ -115,6 +129,7 @@ class Panel {
         "problems",
         run.problems.map((problem) => remark(problem, "bad")),
       ),
+      ...this.#unrouted(),
       ...section("Busiest links", "busiest", busiest),
       ...section(
         run.unfinished ? "Routers with wrong labels" : "Kernels that differ",
