@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 
 from roundtable.api.events import Play, Timing, played
-from roundtable.api.timed_programs import Command, Flow, RealLab
+from roundtable.api.timed_programs import Command, Flow, RealLab, TcpFlow, UdpFlow
 from roundtable.common.errors import RoundtableError
 from roundtable.common.text import Progress, count
 from roundtable.messages.large_requests import (
@@ -43,7 +43,8 @@ def play(
         programs: dict[int, Flow | Command] = {}
         for number, (at, action) in enumerate(events):
             if isinstance(action, StartFlow):
-                programs[number] = Flow(lab, at, action, number, stack)
+                kind = UdpFlow if action.rate else TcpFlow
+                programs[number] = kind(lab, at, action, number, stack)
             elif isinstance(action, RunCommand):
                 programs[number] = Command(lab, at, action, stack)
         _prepare(lab, events, programs)

@@ -80,6 +80,59 @@ def test_flows_and_commands_meet_a_failure_on_the_same_clock(file, tmp_path):
     assert max(float(row["rate"]) for row in back) > 1.5e6
 
 
+def test_a_udp_flow_outlives_its_senders_route_and_loses_what_could_not_leave(file):
+    events = """events:
+      - {at: 0, flow: [pc, c], for: 3s, rate: 200kbit}
+      - {at: 0, flow: [a, pc], for: 3s, rate: 200kbit, family: 6}
+      - {at: 0.5s, link_down: [pc, a]}
+      - {at: 0.7s, flow: [pc, c], for: 2s, rate: 200kbit}
+      - {at: 1.5s, link_up: [pc, a]}
+    """
+    with Lab.up(file(LINE + events)) as lab:
+        played = lab.play()
+    down, up = (event.at + event.late for event in played)
+    for flow in played.flows:
+        cut_off = up - max(down, flow.at)
+        assert flow.error == ""
+        assert flow.loss > 0.5 * cut_off / flow.seconds
+        assert flow.longest_outage > 0.5 * cut_off
+    assert {x.name for x in played.series if x.time > up and x.rate} == {"1", "2", "3"}
+
+
+def test_a_flow_that_loses_one_of_its_ends_says_so_and_counts_the_missing_time(file):
+    events = """events:
+      - {at: 0, flow: [pc, c], for: 3s, rate: 100kbit}
+      - {at: 0, flow: [c, pc], for: 3s, rate: 100kbit}
+      - {at: 0, flow: [a, c], for: 3s}
+      - {at: 1s, node_remove: c}
+    """
+    with Lab.up(file(LINE + events)) as lab:
+        played = lab.play()
+    to_it, from_it, tcp = played.flows
+    assert to_it.error == tcp.error == "its receiver ended early"
+    assert from_it.error == "its sender ended early"
+    missing = 3 - played[0].at - played[0].late
+    assert min(flow.longest_outage for flow in played.flows) > missing - 0.5
+    assert min(to_it.loss, from_it.loss) > (missing - 0.5) / 3
+
+
+def test_flows_reach_a_gateway_and_a_host_by_its_best_live_link(file):
+    text = """
+    hosts: [pc, server]
+    links: [[far, near], [pc, near], [server, far], [server, near]]
+    events:
+      - {at: 0, flow: [pc, near], for: 1s, rate: 100kbit}
+      - {at: 0, flow: [pc, near], for: 1s, rate: 100kbit, family: 6}
+      - {at: 0, flow: [pc, server], for: 1s, rate: 100kbit}
+      - {at: 0.5s, link_down: [server, far]}
+      - {at: 0.5s, flow: [far, server], for: 1s, rate: 100kbit}
+    """
+    with Lab.up(file(text)) as lab:
+        *undisturbed, rerouted = lab.play().flows
+    assert [(flow.error, flow.loss) for flow in undisturbed] == [("", 0)] * 3
+    assert rerouted.throughput > 0
+
+
 def test_an_interrupted_play_leaves_no_program_running(file):
     events = "events: [{at: 0, flow: [pc, c], for: 1h}, {at: 1h, node: a, run: sleep 9}]"
     with Lab.up(file(LINE + events), name="flows") as lab:
