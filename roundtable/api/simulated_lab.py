@@ -6,7 +6,7 @@ from roundtable.api.base_lab import BaseLab, require_verified, vetted_family
 from roundtable.api.events import Play, PlayedEvent
 from roundtable.api.options import Options, Source, read_options
 from roundtable.api.result import Result, failures_with_results
-from roundtable.common.errors import InputError
+from roundtable.common.errors import InputError, VerificationError
 from roundtable.common.text import Progress
 from roundtable.plan.building import plan_to_run
 from roundtable.plan.comparing import Difference, differences
@@ -51,18 +51,24 @@ class SimulatedLab(BaseLab):
         self._simulation = Simulation(*read_options(options))
         plan = plan_to_run(load(topology, cost=cost, format=format), lab=None)
         self._result = require_verified(Result.of(self._simulation.start(plan)))
+        """That of the last computation which came to an end. Queries read its tables."""
+        self._failure: VerificationError | None = None
+        """How the algorithm failed, if it did so after the latest change."""
         self._events = plan.topology.events
 
     @property
     def _plan(self) -> Plan:
-        return self._result.routes.plan
+        latest: Result = self._failure.result if self._failure else self._result
+        return latest.routes.plan
 
     @property
     def result(self) -> Result:
+        if self._failure:
+            raise self._failure.with_traceback(None)
         return self._result
 
     def verify(self, *, wait: str | float | None = None, family: int | None = None) -> Result:
-        return self._result
+        return self.result
 
     def routes(self, node: str) -> dict[str, Route]:
         return lookup.routes(self._result.routes, node)
@@ -86,16 +92,16 @@ class SimulatedLab(BaseLab):
         """There is nothing to end."""
 
     def make_change(self, change: Change) -> Result:
-        return require_verified(self._make(change))
+        self._make(change)
+        return require_verified(self.result)
 
     def _apply(self, topology: Topology) -> Result:
-        result = self._make(topology)
+        self._make(topology)
         self._events = topology.events
-        return require_verified(result)
+        return require_verified(self.result)
 
     def _compare(self, topology: Topology) -> list[Difference]:
-        plan = self._result.routes.plan
-        return differences(Diff(plan, plan_after(plan, topology)))
+        return differences(Diff(self._plan, plan_after(self._plan, topology)))
 
     def _measure(self, demands: tuple[Demand, ...], seconds: float) -> tuple[float, list[float]]:
         raise InputError("a simulation sends no packets, so it cannot measure")
@@ -105,18 +111,27 @@ class SimulatedLab(BaseLab):
     ) -> Play:
         """The simulator has no clock. It meets each change in full, and skips the other events."""
         chosen, reports = self._events if events is None else events, Play()
-        for at, change in rehearsed(chosen, self._result.routes.plan, plan_after):
+        for at, change in rehearsed(chosen, self._plan, plan_after):
             if not isinstance(change, Change):
                 continue
-            words, result = describe_change(change), self._make(change)
-            seconds = result.seconds["converge"]
-            reports.append(PlayedEvent(at, words, 0.0, seconds, False, result.verified))
+            self._make(change)
+            words, is_verified = (
+                describe_change(change),
+                not self._failure and self._result.verified,
+            )
+            seconds = None if self._failure else self._result.seconds["converge"]
+            reports.append(PlayedEvent(at, words, 0.0, seconds, False, is_verified))
             if progress:
                 progress(f"event {len(reports):,} of {len(chosen):,}, at {at:g} s: {words}")
         return reports
 
-    @failures_with_results()
-    def _make(self, change: Change | Topology) -> Result:
-        old = self._result.routes.plan
-        self._result = Result.of(self._simulation.change(old, plan_after(old, change), change))
-        return self._result
+    def _make(self, change: Change | Topology) -> None:
+        """As in a lab, the change stays made even if the algorithm then fails."""
+        old, new = self._plan, plan_after(self._plan, change)
+        try:
+            with failures_with_results():
+                record = self._simulation.change(old, new, change)
+        except VerificationError as error:
+            self._failure = error
+        else:
+            self._result, self._failure = Result.of(record), None

@@ -209,6 +209,9 @@ def _say_failures(failures: "roundtable.Sweep", kind: str, top: int) -> None:
     unverified = [failure for failure in failures if not failure.verified]
     for failure in unverified:
         say(f"NOT verified after the failure of {_name(failure)}: {failure.problems[0]}")
+        if failure is unverified[0]:  # The others are likely to have the same cause.
+            for line in failure.problems[1:]:
+                say(f"  {line}")
     if not unverified:
         total = count(len(failures), "failure")
         say(f"verified: the routes after each of {total} agree with networkx")

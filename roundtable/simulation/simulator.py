@@ -26,7 +26,7 @@ from router_agent.protocol.labels import scaled
 from router_agent.protocol.prefixes import OwnPrefixes
 from router_agent.protocol.routing import Draft, News, Parameters, Solution, route
 from router_agent.wire.packets import packet_bytes
-from router_agent.wire.settings import Settings
+from router_agent.wire.settings import Settings, imports_put_aside_after
 from router_agent.wire.snapshot import Snapshot
 
 logger = logging.getLogger(__name__)
@@ -40,6 +40,7 @@ class Simulation:
         self._solutions: dict[int, Solution] = {}
         """By agent id."""
         self._snapshots: list[Snapshot] = []
+        """Those of the last epoch. There are none if its algorithm failed."""
         self._reference = Reference()
         self._epoch = 0
 
@@ -50,7 +51,7 @@ class Simulation:
     def change(self, old: Plan, new: Plan, cause: Change | Topology) -> Record:
         """Does the same for the plan that a change leads to. `old` is that of the last record."""
         diff = Diff.of(old, silence.with_total_loss_silent(new), cause)
-        if not diff.needs_epoch(cause) and diff.new.unheard == old.unheard:
+        if self._snapshots and not diff.needs_epoch(cause) and diff.new.unheard == old.unheard:
             return self._judge(diff.new)
         if diff.is_too_much_to_repair(cause):
             self._solutions = {}
@@ -64,9 +65,9 @@ class Simulation:
         self, plan: Plan, news: Mapping[int, News], progress: Progress | None = None
     ) -> Record:
         """`news` is by agent id."""
-        self._epoch += 1
+        self._epoch, self._snapshots = self._epoch + 1, []
         logger.info("epoch %d begins, on %d routers", self._epoch, plan.n)
-        with garbage_collection_paused():
+        with garbage_collection_paused(), imports_put_aside_after(self._parameters.algorithm):
             started = time.monotonic()
             self._snapshots = self._compute(plan, news, progress)
             seconds = time.monotonic() - started
@@ -127,6 +128,7 @@ class Simulation:
             snapshots[-1].mend = mended
         if diagnosis.has_failed(plan, self._settings, snapshots):
             right = self._reference.labels(plan)
+            self._solutions = {}
             raise diagnosis.failure("simulator", plan, self._settings, snapshots, right)
         for id, runner in zip(plan.agent_ids, runners, strict=True):
             assert runner.result is not None

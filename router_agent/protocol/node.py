@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from random import Random
-from typing import NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from router_agent.protocol.labels import INFINITY, distance, scaled
 
@@ -85,53 +86,49 @@ class Table:
         self.heard = [[INFINITY] * n for _ in range(ports)]
 
 
+class _PerAttempt(Generic[T]):
+    """A field of a node that is new in each attempt. Reading it sets `depends_on_attempt`."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._stored_as = f"_{name}"
+
+    def __get__(self, node: "Node | None", owner: type) -> T:
+        if node is None:
+            raise AttributeError  # This tells `dataclass` that the field has no default.
+        node.depends_on_attempt = True
+        value: T = getattr(node, self._stored_as)
+        return value
+
+    def __set__(self, node: "Node", value: T) -> None:
+        setattr(node, self._stored_as, value)
+
+
+@dataclass
 class Node:
     """One node's state during one attempt. An algorithm's job is to fill `labels`."""
 
-    def __init__(
-        self,
-        id: int,
-        n: int,
-        weights: Sequence[int],
-        words: int,
-        hop_factor: float,
-        seed: str,
-        ports: Sequence[Port] = (),
-    ) -> None:
-        self.id, self.n = id, n
-        self.weights = weights
-        """What to add to a label heard on each port. It is INFINITY where no traffic can leave."""
-        self.neighbours = {number: x.neighbour for number, x in enumerate(ports) if x.is_up}
+    id: int
+    n: int
+    weights: Sequence[int]
+    """What to add to a label heard on each port. It is INFINITY where no traffic can leave."""
+    words: int
+    """The most words that a packet holds."""
+    hop_factor: _PerAttempt[float] = _PerAttempt()
+    """The paper's c."""
+    seed: _PerAttempt[str] = _PerAttempt()
+    """A random seed that is the same at every node, and new in each attempt."""
+    ports: Sequence[Port] = field(default=(), repr=False, compare=False)
+    """The ports as they were when the attempt began."""
+
+    def __post_init__(self) -> None:
+        self.neighbours = {number: x.neighbour for number, x in enumerate(self.ports) if x.is_up}
         """The id at the far end of each port that is up."""
-        self.words = words
-        """The most words that a packet holds."""
-        self._hop_factor, self._seed = hop_factor, seed
         self.depends_on_attempt = False
         """Whether the algorithm has looked at anything that another attempt would change."""
-        self.table = Table(n, len(weights))
+        self.table = Table(self.n, len(self.weights))
         self.labels = self.table.best
         self.decided_by_broadcast = 0
-        self.log_n = max(1, math.ceil(math.log2(n)))
-
-    @property
-    def hop_factor(self) -> float:
-        """The paper's c."""
-        self.depends_on_attempt = True
-        return self._hop_factor
-
-    @hop_factor.setter
-    def hop_factor(self, value: float) -> None:
-        self._hop_factor = value
-
-    @property
-    def seed(self) -> str:
-        """A random seed that is the same at every node, and new in each attempt."""
-        self.depends_on_attempt = True
-        return self._seed
-
-    @seed.setter
-    def seed(self, value: str) -> None:
-        self._seed = value
+        self.log_n = max(1, math.ceil(math.log2(self.n)))
 
     @cached_property
     def random(self) -> Random:

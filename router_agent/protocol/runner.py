@@ -1,8 +1,10 @@
 """Plays one node's program and counts what it sends. The lab and the simulator both use this."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Generic, NamedTuple, TypeAlias, TypeVar, cast
 
 from router_agent.protocol.barrier import FAULTY, NEVER, RUNNING, VOTES, Grant, Report
@@ -101,12 +103,10 @@ class Runner(Generic[T]):
                 return NEVER
             if self._is_plug_in and not isinstance(due, int):
                 raise ProtocolError(f"due() returned {due!r}, which is neither a round nor None")
-            if due > round:
-                round = due
-            if round < self._limit:
-                return round
+            if (wake := due if due > round else round) < self._limit:
+                return wake
             if self.step.limit is None:
-                raise ProtocolError(f"still sending after {round:,} rounds; due() must end as None")
+                raise ProtocolError(_overrun(due, round, self._limit))
         except _FAULTS as error:
             self._fail(error, min(round, self._limit))
         return NEVER
@@ -141,7 +141,8 @@ class Runner(Generic[T]):
 
     def receive(self, round: int, port: int, words: Sequence[Word]) -> None:
         try:
-            self.step.receive(round, port, words)
+            # The simulator hands all listeners the same list, which a plug-in might change.
+            self.step.receive(round, port, list(words) if self._is_plug_in else words)
         except _FAULTS as error:
             self._fail(error, round)
 
@@ -188,11 +189,13 @@ class Runner(Generic[T]):
 
     def _record(self, rounds: int) -> StepRecord:
         by_port = [[x, y, self._words_by_port[x]] for x, y in self._packets_by_port.items()]
-        return StepRecord(
-            self.step.name, self.step.phase, rounds, self._packets, self._words, by_port
-        )
+        return StepRecord(*self._title, rounds, self._packets, self._words, by_port)
 
     def _next_step(self, rounds: int, outcome: Outcome) -> None:
+        try:
+            self._title = _vetted_title(self.step)  # The step may have changed it meanwhile.
+        except _FAULTS as error:
+            self._fail(error, max(0, rounds - 1))
         self._began += rounds
         if self._running:
             if rounds or not isinstance(self.step, Vote):
@@ -217,19 +220,24 @@ class Runner(Generic[T]):
         if not isinstance(step, Step):
             shown = f"the class {step.__name__}" if isinstance(step, type) else repr(step)
             raise ProtocolError(f"yielded {shown}, which is not a Step")
-        self.step = step
+        title, limit = _vetted_title(step), _vetted_limit(step)
+        self.step, self._title = step, title
         self._packets = self._words = self._active_rounds = 0
         self._packets_by_port, self._words_by_port = Counter[int](), Counter[int]()
-        self._limit = self._patience if step.limit is None else step.limit
+        self._limit = self._patience if limit is None else limit
         # For speed, `send` checks the words only of steps from outside this package.
         self._is_plug_in = not type(step).__module__.startswith(f"{__package__}.")
 
     def _fail(self, error: BaseException, round: int) -> None:
         account, is_in_step = self.account, type(self.step) is not Step
+        frames = list(_users_frames(error))
+        # Python replaces a StopIteration that leaves a generator by a RuntimeError.
+        if isinstance(error, RuntimeError) and isinstance(error.__cause__, StopIteration):
+            frames += _users_frames(error.__cause__)
         kind = "" if isinstance(error, ProtocolError) else f"{type(error).__name__}: "
-        place = f'in step "{self.step.name}": ' if is_in_step else ""
+        place = f'in step "{self._title[0]}": ' if is_in_step else ""
         account.fault, account.fault_round = f"{place}{kind}{error}", self._began + round
-        account.fault_frames = list(_users_frames(error))[-_MOST_FRAMES:]
+        account.fault_frames = frames[-_MOST_FRAMES:]
         account.failed_the_check = isinstance(error, CheckFailed)
         if is_in_step:
             account.steps.append(self._record(round + 1))
@@ -245,10 +253,46 @@ def _users_frames(error: BaseException) -> Iterator[tuple[str, int, str]]:
         call = call.tb_next
 
 
+def _overrun(due: int, round: int, most: int) -> str:
+    """Says why a step that has no limit of its own is stopped."""
+    if due <= round:
+        return f"still sending after {round:,} rounds; due() must end as None"
+    return (
+        f"due() returned {due:,}, but a step with no limit must end within {most:,} rounds; "
+        "have due() end as None, or set the step's limit"
+    )
+
+
+def _vetted_title(step: Step) -> tuple[str, int | None]:
+    """Returns the step's name and phase, or raises ProtocolError if no report could hold them."""
+    name, phase = step.name, step.phase
+    if not isinstance(name, str):
+        raise ProtocolError(f"a step's name must be a string, not {name!r}")
+    if not isinstance(phase, int | None):
+        raise ProtocolError(f'the phase of step "{name}" must be an integer or None, not {phase!r}')
+    return name, None if phase is None else int(phase)
+
+
+def _vetted_limit(step: Step) -> int | None:
+    """Returns the step's limit in whole rounds. Unless it is fixed, any number will do."""
+    if (limit := step.limit) is None:
+        return None
+    if step.fixed and not isinstance(limit, int | Integral):
+        wanted = "an integer, as lasting() fixes its length"
+    else:
+        try:
+            return math.ceil(min(max(limit, 0), NEVER // 2))
+        except (TypeError, ValueError):
+            wanted = "a number or None"
+    raise ProtocolError(f'the limit of step "{step.name}" is {limit!r}, but must be {wanted}')
+
+
 def _vetted_words(words: Sequence[Word], n: int, room: int) -> list[Word]:
     """Raises ProtocolError for a word that no packet could carry, even in the simulator."""
     if not isinstance(words, Collection):
         raise ProtocolError(f"send() gave {words!r}, which is not a list of words")
+    if len(words) == 3 and all(isinstance(part, int) for part in words):
+        raise ProtocolError(f"send() gave the bare word {words!r}; put it in a list")
     if len(words) > room:
         raise ProtocolError(f"sent {len(words)} words where {room} fit")
     for word in words:
@@ -260,4 +304,5 @@ def _vetted_words(words: Sequence[Word], n: int, room: int) -> list[Word]:
             and -(1 << 95) <= word[2] < 1 << 95
         ):
             raise ProtocolError(f"{word} is not a word: a node id, 16 bits and 96 signed bits")
-    return list(words)
+    # A packet would deliver nothing but tuples of plain integers.
+    return [(int(id), int(detail), int(value)) for id, detail, value in words]

@@ -68,6 +68,25 @@ def test_failed_attempts_are_repeated():
     assert_exact(result)
 
 
+@pytest.mark.parametrize("raises", [False, True])
+def test_a_component_that_is_cut_short_is_not_blamed(raises):
+    def algorithm(node):
+        if node.id > 1:
+            yield Step().lasting(500)
+        yield from bellman_ford(node)
+        if node.id == 0:
+            node.labels[1] += 1
+            assert not raises
+
+    network = topology(5, [(0, 1, 1), (2, 3, 1)])
+    with pytest.raises(roundtable.VerificationError) as caught:
+        roundtable.simulate(network, schedule="congest", algorithm=algorithm)
+    result = caught.value.result
+    marked = [(a, b) for a, x in result.routes.items() for b, y in x.items() if y.difference]
+    assert marked == [("0", "1")]
+    assert raises or result.problems[-1] == "no other label is wrong"
+
+
 def test_the_papers_fixed_steps_run_with_only_a_clock():
     """The adaptive schedule falls back on them, which keeps the paper's worst case."""
     fixed = roundtable.simulate("ring:9", schedule="paper", words=1)

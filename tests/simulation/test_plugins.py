@@ -1,7 +1,10 @@
 """Algorithms of the user's own, good and bad."""
 
+import dataclasses
+import enum
 import itertools
 import json
+import math
 import sys
 from decimal import Decimal
 from pathlib import Path
@@ -48,6 +51,21 @@ def returning(**values):
     return algorithm
 
 
+def having(**attributes):
+    def algorithm(node):
+        for step in bellman_ford(node):
+            vars(step).update(attributes)
+            yield step
+
+    return algorithm
+
+
+class Renaming(Step):
+    def vote(self):
+        self.name = None
+        return 0
+
+
 def too_optimistic(node):
     yield from bellman_ford(node)
     node.labels[0] //= 2
@@ -87,6 +105,15 @@ def not_steps(node):
         (returning(due=0, send=None), r"send\(\) gave None"),
         (returning(vote=None), r"vote\(\) returned None"),
         (sending((0, 0)), "is not a word"),
+        (sending(0, 0, 0), r"the bare word \(0, 0, 0\); put it in a list"),
+        (sending(0, 0, 0, port=0), "the bare word"),
+        (having(name=1), "a step's name must be a string, not 1"),
+        (lambda node: (Renaming() for _ in "once"), "name must be a string, not None"),
+        (having(phase=(1, 2)), 'phase of step "bellman-ford" must be an integer or None'),
+        (having(phase=enum.Enum("Phase", "ONE").ONE), "phase of step .* not <Phase.ONE: 1>"),
+        (having(limit="9"), "limit of step .* is '9', but must be a number"),
+        (having(limit=math.nan), "limit of step .* is nan, but must be a number"),
+        (lambda node: (Step().lasting(x) for x in [8.0]), r"8.0, but .* integer, as lasting\(\)"),
         (not_steps, "yielded 5, which is not a Step"),
     ],
 )
@@ -251,6 +278,140 @@ def test_each_algorithm_imports_the_file_beside_itself(tmp_path):
         (folder / "mine.py").write_text("from helper import in_order")
         result = roundtable.simulate("line:3", algorithm=f"{folder}/mine.py:in_order")
         assert result.steps[0].name == name
+
+
+ENGINES = [roundtable.simulate, pytest.param(roundtable.run, marks=pytest.mark.lab)]
+
+
+def importing_late(folder):
+    """Writes an algorithm that imports in its middle, and whose step is named after the folder."""
+    folder.mkdir()
+    (folder / "helper.py").write_text(EXAMPLE.read_text().replace("in-order", folder.name))
+    (folder / "mine.py").write_text(
+        "from router_agent.protocol import Step\n"
+        "def late(node):\n"
+        "    yield Step()\n"
+        "    from helper import InOrder\n"
+        "    yield InOrder(node)\n"
+    )
+    return f"{folder}/mine.py:late"
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_function_may_import_the_file_beside_it(engine, tmp_path):
+    assert engine("line:3", algorithm=importing_late(tmp_path / "mine")).verified
+
+
+def test_algorithms_that_take_turns_keep_their_own_files_and_leave_no_import_behind(tmp_path):
+    names, search_path = ("first", "second"), list(sys.path)
+    labs = [
+        roundtable.SimulatedLab("ring:3", algorithm=importing_late(tmp_path / x)) for x in names
+    ]
+    assert tuple(lab.link_down("n0", "n1").steps[1].name for lab in labs) == names
+    assert (sys.path, "helper" in sys.modules) == (search_path, False)
+
+
+@pytest.mark.parametrize("schedule", ["adaptive", "congest"])
+def test_each_listener_gets_its_own_list_of_tuples(schedule):
+    heard = []
+
+    class Greedy(Step):
+        has_sent = False
+
+        def due(self):
+            return None if self.has_sent else 0
+
+        def send(self, round, room):
+            self.has_sent = True
+            return [[0, 1, 2]]
+
+        def receive(self, round, port, words):
+            heard.append(words.pop())
+
+    def algorithm(node):
+        yield Greedy()
+        yield from bellman_ford(node)
+
+    assert roundtable.simulate("ring:3", algorithm=algorithm, schedule=schedule).verified
+    assert heard == [(0, 1, 2)] * 6
+
+
+@pytest.mark.parametrize("schedule", ["adaptive", "congest"])
+@pytest.mark.parametrize("limit", [50.5, math.inf, INFINITY])
+def test_a_limit_may_be_any_number_and_a_phase_any_kind_of_integer(schedule, limit):
+    algorithm = having(limit=limit, phase=enum.IntEnum("Phase", "ONE").ONE)
+    result = roundtable.simulate("line:3", algorithm=algorithm, schedule=schedule)
+    assert result.verified
+    assert 1 in [step.phase for step in result.steps]
+
+
+def test_a_step_that_is_due_too_late_is_not_said_to_be_sending():
+    with pytest.raises(roundtable.VerificationError) as caught:
+        roundtable.simulate("line:3", algorithm=returning(due=20_000))
+    assert 'in round 0: in step "step": due() returned 20,000, but' in str(caught.value)
+    assert "must end within 10,144 rounds" in str(caught.value)
+
+
+def test_a_stop_iteration_has_its_traceback():
+    def algorithm(node):
+        yield next(iter([]))
+
+    with pytest.raises(roundtable.VerificationError, match="StopIteration") as caught:
+        roundtable.simulate("line:3", algorithm=algorithm)
+    assert caught.value.result.problems[-1].strip() == "yield next(iter([]))"
+
+
+def test_a_node_is_a_dataclass():
+    def algorithm(node):
+        copy = dataclasses.replace(node, seed="mine")
+        assert (copy.seed, copy.hop_factor, copy.neighbours) == ("mine", 3, node.neighbours)
+        yield from bellman_ford(copy)
+        node.labels[:] = copy.labels
+
+    assert roundtable.simulate("line:3", algorithm=algorithm).verified
+
+
+def assumes_one_component(node):
+    yield from bellman_ford(node)
+    node.labels[:] = [0 if label == INFINITY else label for label in node.labels]
+
+
+@pytest.mark.parametrize("simulate", [True, pytest.param(False, marks=pytest.mark.lab)])
+def test_a_change_stays_made_when_the_algorithm_fails_on_it(simulate):
+    start = roundtable.SimulatedLab if simulate else roundtable.Lab.up
+    with start("line:3", algorithm=assumes_one_component) as lab:
+        for call in lambda: lab.node_add("new"), lambda: lab.result, lab.verify:
+            with pytest.raises(roundtable.VerificationError, match="failed the in-network check"):
+                call()
+        assert "new" in lab.topology.names
+        assert lab.link_add("new", "n0").verified
+        assert lab.verify().verified
+
+
+def test_a_change_that_needs_no_computation_does_not_hide_a_failure():
+    lab = roundtable.SimulatedLab("line:3", algorithm=assumes_one_component)
+    for call in lambda: lab.link_down("n0", "n1"), lambda: lab.shape("n1", "n2", delay="1ms"):
+        with pytest.raises(roundtable.VerificationError, match="failed the in-network check"):
+            call()
+
+
+def test_a_label_for_a_vacant_id_is_named():
+    lab = roundtable.SimulatedLab("ring:4", algorithm=assumes_one_component)
+    with pytest.raises(roundtable.VerificationError) as caught:
+        lab.node_remove("n0")
+    assert caught.value.result.problems[1:] == [
+        '"n1" to the vacant id 0, which no router has: '
+        "found distance 0 in 0 hops, but the right answer is no route",
+        "2 other labels are wrong, at 3 routers in all",
+    ]
+
+
+def test_a_sweep_shows_the_whole_diagnosis_of_its_first_failure():
+    algorithm = f"--algorithm={__file__}:assumes_one_component"
+    done = CliRunner().invoke(main, ["sweep", "line:3", "--simulate", algorithm])
+    assert (done.exit_code, done.stdout.count("NOT verified")) == (1, 2)
+    assert done.stdout.count("but the right answer is no route") == 1
+    assert "3 other labels are wrong" in done.stdout
 
 
 def test_a_label_gives_its_distance_and_its_hops():
