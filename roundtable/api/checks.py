@@ -11,7 +11,14 @@ from roundtable.api.expectations import Finding, try_check
 from roundtable.api.lab import Lab
 from roundtable.common.errors import InputError, RoundtableError
 from roundtable.common.text import printable
-from roundtable.topology.changes import Check, ExpectOfPackets, ExpectOfRoutes, change_in, describe
+from roundtable.topology.changes import (
+    Check,
+    ExpectOfPackets,
+    ExpectOfRoutes,
+    ExpectUnreachable,
+    change_in,
+    describe,
+)
 
 _FOR_MANUAL_ROUTERS, _BETWEEN_TRIES = 10.0, 0.2
 """After the start and after each change, a user's protocol has this many seconds to converge."""
@@ -57,6 +64,9 @@ def _outcome(lab: BaseLab, check: Check, step: str, until: float) -> CheckOutcom
     """An expectation of routes or packets that fails is tried again `until` that time."""
     started, may_repeat = time.monotonic(), isinstance(check, ExpectOfRoutes | ExpectOfPackets)
     try:
+        if isinstance(check, ExpectUnreachable) and started < until:
+            # Before a protocol has converged, nothing is reachable.
+            lab.verify(wait=until - started, family=check.family or 4)
         while (
             (finding := try_check(lab, check)).is_wrong and may_repeat and time.monotonic() < until
         ):

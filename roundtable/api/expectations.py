@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from roundtable.api.base_lab import BaseLab
 from roundtable.api.lab import Lab
+from roundtable.common.prefix import as_address
 from roundtable.common.text import number
-from roundtable.messages.large_requests import MeasureOutage
+from roundtable.messages.large_requests import GetPlan, MeasureOutage
 from roundtable.messages.small_requests import Connect, GetAddresses
 from roundtable.topology import changes
 
@@ -43,13 +44,8 @@ def try_check(lab: BaseLab, check: changes.Check) -> Finding:
             return _path(lab, check)
         case changes.ExpectAvoid():
             return _avoid(lab, check)
-        case changes.ExpectDistance(a, b, distance, family):
-            found = lab.paths(a, b, 1, family=family)
-            if not found.paths or found.distance is None:
-                return Finding(_paths(lab, a, b, family), number(distance))
-            if found.distance != distance:
-                actual = f"{number(found.distance)}, by {_paths(lab, a, b, family)}"
-                return Finding(actual, number(distance))
+        case changes.ExpectDistance():
+            return _distance(lab, check)
         case changes.ExpectUnreachable(a, b, family):
             if lab.paths(a, b, family=family).paths:
                 return Finding(_paths(lab, a, b, family), "no route")
@@ -99,12 +95,32 @@ def _no_answer(lab: BaseLab, source: str, target: str, family: int | None) -> st
 
 def _path(lab: BaseLab, check: changes.ExpectPath) -> Finding:
     (source, *between, target), family = check.nodes, check.family
-    end, via = lab.forwarding(source, target, family)
+    end, via, obstacles = lab.forwarding(source, target, family)
     # An address stands for the node that has it, which the path may also have named.
     nodes = (source, *between) if (source, *between)[-1] == end else (source, *between, end)
-    if all(hop in via.get(node, ()) for node, hop in pairwise(nodes)):
+    if not obstacles and all(hop in via.get(node, ()) for node, hop in pairwise(nodes)):
         return _AS_EXPECTED
-    return Finding(_paths(lab, source, target, family), " → ".join(check.nodes))
+    return Finding(
+        "; ".join(obstacles) or _paths(lab, source, target, family), " → ".join(check.nodes)
+    )
+
+
+def _why_not_all_arrive(lab: BaseLab, source: str, target: str, family: int | None) -> str:
+    """Returns "" if packets are sure to arrive, whichever equal-cost path they take."""
+    forwarding = lab.forwarding(source, target, family)
+    if forwarding.always_arrives(source):
+        return "; ".join(forwarding.obstacles)
+    return _paths(lab, source, target, family)
+
+
+def _distance(lab: BaseLab, check: changes.ExpectDistance) -> Finding:
+    source, target, family = check.source, check.target, check.family
+    if cause := _why_not_all_arrive(lab, source, target, family):
+        return Finding(cause, number(check.distance))
+    if (distance := lab.paths(source, target, 1, family=family).distance) == check.distance:
+        return _AS_EXPECTED
+    found = "" if distance is None else f"{number(distance)}, by "
+    return Finding(found + _paths(lab, source, target, family), number(check.distance))
 
 
 def _avoid(lab: BaseLab, check: changes.ExpectAvoid) -> Finding:
@@ -116,8 +132,8 @@ def _avoid(lab: BaseLab, check: changes.ExpectAvoid) -> Finding:
     expected = f"paths that do not cross {' or '.join(check.avoided)}"
     if way := forwarding.way_to(source, check.avoided):
         return Finding(f"a path begins {' → '.join(way)}", expected)
-    if not forwarding.way_to(source, [forwarding.end]):
-        return Finding(_paths(lab, source, target, family), expected)
+    if cause := _why_not_all_arrive(lab, source, target, family):
+        return Finding(cause, expected)
     return _AS_EXPECTED
 
 
@@ -133,27 +149,46 @@ def _connect(lab: Lab, check: changes.ExpectConnect) -> Finding:
 
 
 def _blocked(lab: Lab, check: changes.ExpectBlocked) -> Finding:
-    """No family may get through, and one that is routed there and back must be stopped."""
+    """None of the target's addresses may answer, and one that is routed both ways must be stopped.
+
+    Those without a route back are tried too, since NAT needs none.
+    """
     source, port, expected = check.source, check.port, "a route, but no answer"
-    is_stopped, unheard = False, ""
-    for address in lab.ask(GetAddresses(source, check.target, check.family)):
-        family = 6 if ":" in address else 4
-        end = lab.forwarding(source, address, family).end
-        if not lab.paths(source, address).paths or not lab.paths(end, source, family=family).paths:
-            continue
+    is_stopped, cause = False, ""
+    for address in _all_addresses(lab, check.target, check.family):
         if port is None:
-            if lab.exec(source, ["ping", "-n", "-c1", "-i0.2", "-w1", address]).returncode == 0:
-                return Finding(f"{address} answered", expected)
-        elif (outcome := lab.ask(Connect(source, address, port))) == "accepted":
-            return Finding(f"the connection to {address} was accepted", expected)
-        # A reset is a firewall's only if the target does listen, as it finds when it calls itself.
-        elif outcome == "reset" and lab.ask(Connect(end, address, port)) == "reset":
-            unheard = f"{address} was reached, and answered that nothing listens"
+            ping = lab.exec(source, ["ping", "-n", "-c1", "-i0.2", "-w1", address])
+            outcome = "unanswered" if ping.returncode else "accepted"
+        else:
+            outcome = lab.ask(Connect(source, address, port))
+        if outcome == "accepted":
+            got = f"the connection to {address} was accepted" if port else f"{address} answered"
+            return Finding(got, expected)
+        family = 6 if ":" in address else 4
+        there = lab.forwarding(source, address, family)
+        if not there.always_arrives(source):
             continue
-        is_stopped = True
+        if not (back := lab.forwarding(there.end, source, family)).always_arrives(there.end):
+            continue
+        if obstacles := dict.fromkeys(there.obstacles + back.obstacles):
+            cause = "; ".join(obstacles)
+        # A reset is a firewall's only if the target does listen, as it finds when it calls itself.
+        elif port and outcome == "reset" and lab.ask(Connect(there.end, address, port)) == "reset":
+            cause = f"{address} was reached, and answered that nothing listens"
+        else:
+            is_stopped = True
     if is_stopped:
         return _AS_EXPECTED
-    return Finding(unheard or _no_answer(lab, source, check.target, check.family or 4), expected)
+    return Finding(cause or _no_answer(lab, source, check.target, check.family or 4), expected)
+
+
+def _all_addresses(lab: Lab, target: str, family: int | None) -> list[str]:
+    """Returns those that the target's name may resolve to, or else the address that it is."""
+    plan = lab.ask(GetPlan())
+    if as_address(target) and not plan.topology.has_node(target):
+        return [target]
+    addresses = (own.address for own in plan.live_addresses(plan.topology.id_of(target)))
+    return [each for each in addresses if family in (None, 6 if ":" in each else 4)]
 
 
 def _outage(lab: Lab, check: changes.ExpectOutage) -> Finding:

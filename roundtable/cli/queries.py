@@ -153,6 +153,7 @@ def path(
     DST may also be an address.
     """
     found = roundtable.Lab.attach(lab).paths(source, target, limit, family=family)
+    warn(*found.warnings)
     if as_json:
         say_json({"format": 1, "source": source, "target": target, **asdict(found)})
     else:

@@ -91,7 +91,7 @@ class EndHosts:
                     routes = self._judged[self._namespace(plan, host)] = kernel.routes()
                     tables[host] = audit_host(plan, gateways, host, routes, names)
         problems: list[str] = []
-        for node in self._ours(plan, _on_routed_subnets(plan)):
+        for node in self._ours(plan, {*_on_routed_subnets(plan), *plan.topology.manual}):
             held = self._namespace(plan, node).addresses(node in plan.topology.manual)
             problems += missing_addresses(plan, node, held)
         return HostFindings(tables, problems + self._link_locals.problems(plan))

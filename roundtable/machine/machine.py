@@ -83,9 +83,12 @@ class Machine:
         namespace = self.namespaces[router]
         for version, family in (4, socket.AF_INET), (6, socket.AF_INET6):
             with namespace.entered():
-                forwards = Path(f"/proc/sys/net/ipv{version}/conf/all/forwarding").read_text()
-            if not int(forwards):
-                yield version, f"does not forward IPv{version}"
+                # Only IPv4 can be turned off for what arrives on one interface.
+                folder = Path(f"/proc/sys/net/ipv{version}/conf")
+                places = [folder / "all", *(sorted(folder.glob("eth*")) if version == 4 else ())]
+                off = next((x.name for x in places if not int((x / "forwarding").read_text())), "")
+            if off:
+                yield version, f"does not forward IPv{version}" + f" from {off}" * (off != "all")
             with namespace.kernel() as kernel:
                 if kernel.has_selective_rule(family):
                     rule = f"an IPv{version} rule that selects by more than the destination"

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 MAX_PATHS = 64
@@ -46,6 +47,8 @@ class Paths:
     distance: Decimal | None
     truncated: bool
     """Whether there are more paths than were asked for."""
+    warnings: tuple[str, ...] = ()
+    """Why some routers on the way may not do what their routes say."""
 
 
 class Forwarding(NamedTuple):
@@ -54,6 +57,17 @@ class Forwarding(NamedTuple):
     end: str
     """The node at which they should arrive. It is the address itself if nobody has that."""
     via: dict[str, tuple[str, ...]]
+    obstacles: tuple[str, ...] = ()
+    """As the `warnings` of `Paths`."""
+
+    def always_arrives(self, source: str) -> bool:
+        """Whether no branch from the source loops or comes to a dead end."""
+        try:
+            TopologicalSorter(self.via).prepare()
+        except CycleError:
+            return False
+        reached = {source}.union(*self.via.values())
+        return all(node == self.end or self.via.get(node) for node in reached)
 
     def way_to(self, source: str, nodes: Container[str]) -> tuple[str, ...]:
         """Returns how packets get from the source to any of these nodes, or () if they do not."""

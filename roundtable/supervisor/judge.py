@@ -117,14 +117,16 @@ class Judge:
         theirs, waiting = explain_mistakes(tables, mistakes), {router for router, _ in mistakes}
         if not family and mistakes and mistakes[0][1].version == 6:
             theirs = chain([_ONLY_IPV6], theirs)
-        for router, obstacle in self._obstacles(plan, family):
+        for router, obstacle in self.obstacles(plan, family):
             if router in plan.topology.manual:
                 theirs, waiting = chain([obstacle], theirs), waiting | {router}
             else:
                 own.append(obstacle)
         with self._probing:
             prober = Prober(tables, self._workers, is_needed)
-            if links := prober.answering_after_all() or (not own and prober.dead_adjacencies()):
+            if links := prober.answering_after_all() or (
+                not own and prober.dead_adjacencies(but=waiting)
+            ):
                 own, may_pass = [*links, *own], True
             elif not own and not waiting:
                 gateways = Gateways(plan, verdict.reaches)
@@ -142,7 +144,7 @@ class Judge:
         )
         return verdict._replace(record=record, may_pass=may_pass)
 
-    def _obstacles(self, plan: Plan, family: int | None) -> Iterator[tuple[int, str]]:
+    def obstacles(self, plan: Plan, family: int | None) -> Iterator[tuple[int, str]]:
         """Looks at the routers that are the user's to configure, or that excuse lost probes."""
         topology = plan.topology
         routers = sorted(x for x in topology.manual | topology.firewalls if x < plan.n)

@@ -123,20 +123,22 @@ class Prober:
         firewalls = self._plan.topology.firewalls
         return bool(firewalls and firewalls & self._passed(probe))
 
-    def dead_adjacencies(self) -> list[str]:
+    def dead_adjacencies(self, but: Iterable[int]) -> list[str]:
         """Probes from each router to each of its live peers, and names what passes nothing.
 
         A probe between two nodes takes only one of the equal-cost paths, and so might miss that.
+        It leaves out firewalls, and the routers in `but`, whose own mistakes could lose a probe.
 
         Priority can take a probe past a qdisc that drops all else, such as a `TCLink` with a rate
         and 100% loss. So where a queue is empty, a probe to a router goes as ordinary traffic.
         """
         plan, queues = self._plan, self._queues(range(self._plan.n))
         hops: dict[Probe, Hop] = {}
+        left_out = plan.topology.firewalls.union(but)
         for router in range(plan.n):
             for near, peer, far in plan.peers(router):
                 cables = near.cable, far.cable
-                is_open = plan.topology.firewalls.isdisjoint((router, peer))
+                is_open = left_out.isdisjoint((router, peer))
                 if is_open and plan.dead.isdisjoint(cables) and cables not in plan.apart:
                     is_host = peer in plan.hosts  # It sends no probe of its own, so it answers.
                     port = 0 if near.name in queues[router].idle and not is_host else PROBE_PORT

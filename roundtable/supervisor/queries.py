@@ -5,6 +5,7 @@ given while an agent or the controller is down.
 """
 
 from collections import Counter
+from collections.abc import Container
 from contextlib import suppress
 from dataclasses import replace
 
@@ -24,12 +25,13 @@ from roundtable.plan.placement import lowered_mtus
 from roundtable.results import lookup
 from roundtable.results.gateways import Gateways
 from roundtable.results.record import Record
+from roundtable.results.routes import Forwarding, Paths
 from roundtable.results.tables import HostTable, Reach, RoutingTable, Tables
 from roundtable.supervisor import events as ev
 from roundtable.supervisor.driver import Driver
 from roundtable.supervisor.workers import gather
 from roundtable.verification import silence
-from roundtable.verification.audit import audit, ifindexes_of
+from roundtable.verification.audit import audit
 from roundtable.verification.hosts import audit_host
 from router_agent.protocol.labels import INFINITY
 from router_agent.protocol.next_hops import bits
@@ -153,7 +155,7 @@ def tables(lab: Driver) -> Tables:
 
     def of_router(router: int) -> RoutingTable:
         config, (routes, indexes) = agent_config(plan, router, settings), read(router)
-        return audit(plan, config, computed[router], routes, ifindexes_of(plan, router, indexes))
+        return audit(plan, config, computed[router], routes, indexes)
 
     def of_host(index: int) -> HostTable:
         routes, indexes = read(host := plan.hosts[index])
@@ -176,6 +178,26 @@ def addresses_to_ping(lab: Driver, source: str, target: str, family: int | None)
     families = {":" in own.address for own in plan.nodes[a].addresses}
     shared = (address for address in addresses if a == b or (":" in address) in families)
     return [address for address in shared if family in (None, 6 if ":" in address else 4)]
+
+
+def paths(lab: Driver, source: str, target: str, limit: int, family: int | None) -> Paths:
+    walked = lookup.paths(found := tables(lab), source, target, limit, family)
+    passed = {node for path in (*walked.paths, *walked.broken) for node in path[:-1]}
+    return replace(walked, warnings=_obstacles(lab, found.plan, passed, target, family))
+
+
+def forwarding(lab: Driver, source: str, target: str, family: int | None) -> Forwarding:
+    way = lookup.forwarding(found := tables(lab), source, target, family)
+    return way._replace(obstacles=_obstacles(lab, found.plan, way.via, target, family))
+
+
+def _obstacles(
+    lab: Driver, plan: Plan, passed: Container[str], target: str, family: int | None
+) -> tuple[str, ...]:
+    """Says what keeps the routers that packets pass from doing as their routes say."""
+    version = address.version if (address := as_address(target)) else family or 4
+    found = lab.judge.obstacles(plan, version)
+    return tuple(words for router, words in found if plan.topology.names[router] in passed)
 
 
 def current_record(lab: Driver) -> Record:

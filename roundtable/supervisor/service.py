@@ -109,9 +109,9 @@ class Supervisor:
             case small.GetRoute(node, destination):
                 return request.answer(lookup.route(queries.tables(self.lab), node, destination))
             case small.GetPaths(a, b, limit, family):
-                return request.answer(lookup.paths(queries.tables(self.lab), a, b, limit, family))
+                return request.answer(queries.paths(self.lab, a, b, limit, family))
             case small.GetForwarding(a, b, family):
-                return request.answer(lookup.forwarding(queries.tables(self.lab), a, b, family))
+                return request.answer(queries.forwarding(self.lab, a, b, family))
             case small.GetAddresses(a, b, family):
                 return request.answer(queries.addresses_to_ping(self.lab, a, b, family))
             case small.Connect(node):

@@ -1,6 +1,6 @@
 """Compares what a router's kernel holds with what its agent computed."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from itertools import compress
@@ -38,18 +38,20 @@ def audit(
     config: AgentConfig,
     computed: Routes,
     kernel: Sequence[KernelRoute],
-    ifindexes: Sequence[int],
+    by_name: Mapping[str, int],
 ) -> RoutingTable:
     """Returns the router's table, with every difference between `computed` and `kernel` noted.
 
     Routes that someone else added count only where they decide how one of the lab's destinations
-    is reached. `ifindexes` gives the interface index of each port.
+    is reached. `by_name` gives the index of each of the router's interfaces.
     """
+    router = plan.router_of[config.id]
     if config.manual:
-        return audit_manual(plan, plan.router_of[config.id], computed, kernel, ifindexes)
-    findings = _Audit(plan, config, computed, ifindexes)
+        return audit_manual(plan, router, computed, kernel, by_name)
+    findings = _Audit(plan, config, computed, ifindexes_of(plan, router, by_name))
     findings.dormant = {(x.destination, x.metric) for x in kernel if x.protocol == DORMANT}
     in_effect, ours_hidden = _in_effect([x for x in kernel if x.protocol != SELECTIVE])
+    findings.require_connected(in_effect)
     selective = [route for route in kernel if route.protocol == SELECTIVE]
     undecided = {route.destination for route in selective}
     for to, destination, target in _destinations(plan, config, computed):
@@ -75,6 +77,7 @@ def audit_digest(plan: Plan, config: AgentConfig, read: ReadBack) -> RoutingTabl
         return None
     findings = _Audit(plan, config, computed, ifindexes)
     in_effect, _ = _in_effect(others)
+    findings.require_connected(in_effect)
     for to, destination, target in _destinations(plan, config, computed, among=in_effect.keys()):
         if held := in_effect.pop(destination, None):
             if computed.ports[target]:
@@ -189,6 +192,13 @@ class _Audit:
         else:
             return
         self._note(to, destination, ports, difference)
+
+    def require_connected(self, in_effect: Container[Destination]) -> None:
+        """Fails a subnet whose own route has been deleted. A user's Mininet may do without it."""
+        interfaces = self._plan.live_interfaces(self._router) if self._plan.loopback_blocks else ()
+        for subnet in (subnet for interface in interfaces for subnet in interface.subnets):
+            if (destination := (subnet.network_address.packed, subnet.prefixlen)) not in in_effect:
+                self._note(subnet, destination, 0, "is missing from the kernel")
 
     def note_selective(self, to: int | Prefix, destination: Destination) -> None:
         """Fails a destination that has a route for only some packets. Linux tries that first."""

@@ -12,6 +12,10 @@ from router_agent.wire.routes import DORMANT, KERNEL_PROTOCOL, OVERRIDE, ROUTE_P
 
 def missing_addresses(plan: Plan, node: int, held: Mapping[str, set[str]]) -> Iterator[str]:
     """Names each planned address that an interface with carrier lacks. `held` is by interface."""
+    on_loopback = {address.partition("/")[0] for address in held.get("lo", ())}
+    for address, name in plan.nodes[node].addresses:
+        if name == "lo" and address not in on_loopback:
+            yield f"{plan.name(node)} lacks its address {address} on lo"
     for interface in (x for x in plan.nodes[node].interfaces if x.cable not in plan.down):
         found = held.get(interface.name, set())
         for address in interface.addresses:

@@ -4,8 +4,9 @@ Its agent has computed the right next hops as any other does. A destination is r
 match for each of its addresses leads to some of those, and to no others. Metrics do not count.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from ipaddress import ip_address, ip_network
+from itertools import product
 
 from roundtable.common.prefix import Prefix
 from roundtable.plan.model import Plan
@@ -13,7 +14,7 @@ from roundtable.results.tables import Mistake, RoutingTable
 from router_agent.protocol.routes import Routes
 from router_agent.wire.routes import DORMANT, KERNEL_PROTOCOL, OVERRIDE, SELECTIVE, KernelRoute
 
-DIRECT = "deliver straight to the subnet, which the router is on"
+DIRECT = "deliver straight to the network, which is this router's own"
 
 
 def audit_manual(
@@ -21,15 +22,15 @@ def audit_manual(
     router: int,
     computed: Routes,
     kernel: Sequence[KernelRoute],
-    ifindexes: Sequence[int],
+    by_name: Mapping[str, int],
 ) -> RoutingTable:
-    """Returns the router's table. `ifindexes` gives the interface index of each port."""
+    """Returns the router's table. `by_name` gives the index of each of its interfaces."""
     table = RoutingTable(computed)
     destinations: dict[Prefix, int | Prefix] = {prefix: prefix for prefix in computed.owners}
     for other in range(plan.n):
         destinations |= {ip_network(own.address): other for own in plan.nodes[other].addresses}
     known = {*destinations, *plan.announced(router)}
-    forwarding = _Forwarding(plan, router, kernel, ifindexes, known)
+    forwarding = _Forwarding(plan, router, kernel, by_name, known)
 
     def note(to: int | Prefix, part: Prefix, found: str, right: str) -> None:
         table.mistakes.append(Mistake(to, str(part.network_address), found))
@@ -53,10 +54,16 @@ def audit_manual(
                 found = found if part == prefix else f"to {part} {found}"
                 note(to, part, found, f"go {plan.via(router, right)}")
                 break
-    for subnet in (x for each in plan.live_interfaces(router) for x in each.subnets):
-        for part in filter(forwarding.diverts, [subnet, *forwarding.cuts(subnet)]):
-            table.held[part], flaw = forwarding.way(part)
-            note(part, part, flaw or f"goes {plan.via(router, table.held[part])}", DIRECT)
+    for subnet in {x: None for each in plan.live_interfaces(router) for x in each.subnets}:
+        for part in subnet, *forwarding.cuts(subnet):
+            if not forwarding.delivers(part):
+                table.held[part], flaw = forwarding.way(part)
+                note(part, part, flaw or f"goes {plan.via(router, table.held[part])}", DIRECT)
+    for prefix in plan.constant_prefixes(router):
+        for part in prefix, *forwarding.cuts(prefix):
+            if ports := forwarding.way(part)[0]:
+                table.held[part] = ports
+                note(part, part, f"goes {plan.via(router, ports)}", DIRECT)
     return table
 
 
@@ -68,7 +75,7 @@ class _Forwarding:
         plan: Plan,
         router: int,
         kernel: Sequence[KernelRoute],
-        ifindexes: Sequence[int],
+        by_name: Mapping[str, int],
         known: set[Prefix],
     ) -> None:
         self._routes: dict[Prefix, KernelRoute] = {}
@@ -85,7 +92,8 @@ class _Forwarding:
             (x for x in self._routes if x.is_link_local or x.is_loopback or x.is_multicast),
         )
         self._others = [prefix for prefix in self._routes if prefix not in self._known]
-        ends = list(zip(plan.ends[router], ifindexes, strict=True))
+        self._attached = [(x, by_name.get(y.name)) for y in interfaces for x in y.subnets]
+        ends = [(end, by_name.get(end.interface.name, 0)) for end in plan.ends[router]]
         self._down = {ifindex for end, ifindex in ends if end.interface.cable in plan.down}
         self._port_of = {
             (ifindex, ip_address(address).packed): port
@@ -111,19 +119,23 @@ class _Forwarding:
             else:
                 yield part
 
-    def diverts(self, part: Prefix) -> bool:
-        """Whether a route into one of the router's own subnets does other than deliver there."""
-        if (route := self._routes.get(part)) is None:
-            return False
-        gateways = {gateway for _, gateway in route.next_hops}
+    def delivers(self, part: Prefix) -> bool:
+        """Whether packets for a piece of one of the router's own subnets are sent onto that."""
+        interfaces = (ifindex for x, ifindex in self._attached if part.network_address in x)
         itself = {b"", part.network_address.packed} if part.num_addresses == 1 else {b""}
-        return not gateways or not gateways <= itself
+        route = self._match(part)
+        return bool(
+            route and route.next_hops and {*route.next_hops} <= {*product(interfaces, itself)}
+        )
+
+    def _match(self, part: Prefix) -> KernelRoute | None:
+        lengths = (y for x, y in self._lengths if x == part.version and y <= part.prefixlen)
+        matches = (self._routes.get(part.supernet(new_prefix=length)) for length in lengths)
+        return next(filter(None, matches), None)
 
     def way(self, part: Prefix) -> tuple[int, str]:
         """Returns the ports by which a piece's packets leave, and any flaw that loses them here."""
-        lengths = (y for x, y in self._lengths if x == part.version and y <= part.prefixlen)
-        matches = (self._routes.get(part.supernet(new_prefix=length)) for length in lengths)
-        if (route := next(filter(None, matches), None)) is None:
+        if (route := self._match(part)) is None:
             return 0, "is missing"
         if route.protocol == SELECTIVE:
             return 0, "picks packets by their TOS or source"

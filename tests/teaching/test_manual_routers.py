@@ -1,10 +1,21 @@
 """Routers whose routes the user makes, in a real lab."""
 
+from decimal import Decimal
+
 import pytest
 from labs import command, eventually, on, our_routes
 
 import roundtable
 from roundtable import InputError, Lab
+from roundtable.api import checks
+from roundtable.api.expectations import try_check
+from roundtable.topology.changes import (
+    ExpectAvoid,
+    ExpectBlocked,
+    ExpectDistance,
+    ExpectPath,
+    ExpectUnreachable,
+)
 
 pytestmark = pytest.mark.lab
 
@@ -135,6 +146,61 @@ def test_a_route_that_leads_away_from_a_routers_own_subnet_is_a_mistake(lab):
     assert lab.paths("b", "pc").broken == (("b", "a", "m", "a"),)
 
 
+@pytest.mark.parametrize(
+    ("spoil", "repair", "problem"),
+    [
+        (
+            "ip route del 172.16.1.0/30",
+            "ip route add 172.16.1.0/30 dev eth2 proto kernel",
+            'to 172.16.1.0/30: the route goes via "a", and should deliver',
+        ),
+        ("ip route add 172.16.1.2 dev eth0", "true", "to 172.16.1.2/32: the route has no gateway"),
+        ("ip address del 10.0.0.1/32 dev lo", "ip address add 10.0.0.1/32 dev lo", "lacks its"),
+        (
+            "sysctl net.ipv4.conf.eth1.forwarding=0",
+            "sysctl net.ipv4.conf.eth1.forwarding=1",
+            "does not forward IPv4 from eth1",
+        ),
+    ],
+)
+def test_what_is_the_routers_own_is_judged_too(lab, spoil, repair, problem):
+    type_in(lab, f"default {VIA_A}")
+    on(lab, "m", spoil)
+    problems = lab.verify(family=4).problems
+    on(lab, "m", repair)
+    assert problem in problems[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "repair", "actual"),
+    [
+        ("ip rule add iif eth2 table 5", "ip rule del iif eth2", "selects by more than"),
+        ("sysctl net.ipv4.ip_forward=0", "sysctl net.ipv4.ip_forward=1", "does not forward"),
+    ],
+)
+def test_no_check_of_a_path_passes_a_router_whose_routes_do_not_decide(lab, line, repair, actual):
+    steps = [
+        ExpectPath(("pc", "m", "a")),
+        ExpectAvoid("pc", "a", ("b",)),
+        ExpectDistance("pc", "a", Decimal(2)),
+    ]
+    type_in(lab, f"default {VIA_A}")
+    assert not any(try_check(lab, check).is_wrong for check in steps)
+    on(lab, "m", line)
+    findings, paths = [try_check(lab, check) for check in steps], lab.paths("pc", "a")
+    blocked = try_check(lab, ExpectBlocked("pc", "a", family=4))
+    on(lab, "m", repair)
+    assert all(actual in words for words in [*(x.actual for x in findings), paths.warnings[0]])
+    assert blocked.is_wrong
+
+
+def test_unreachable_does_not_pass_merely_because_the_routes_are_yet_to_come(lab, monkeypatch):
+    monkeypatch.setattr(checks, "_FOR_MANUAL_ROUTERS", 4)
+    with lab.popen("m", ["sh", "-c", f"sleep 0.5; ip route add default {VIA_A}"]):
+        (outcome,) = checks.run_checks(lab, (ExpectUnreachable("m", "b"),))
+    assert outcome.outcome == "failed"
+
+
 def test_wait_gives_the_time_until_the_routes_were_right(lab):
     gave_up = lab.verify(wait=0.2, family=4)
     assert not gave_up.verified
@@ -152,7 +218,19 @@ def test_a_loop_is_traced(tmp_path):
         type_in(lab, "default via 172.16.0.1", node="a")
         type_in(lab, "default via 172.16.0.0", node="b")
         assert lab.verify().problems[0].endswith('packets loop: "b" → "a" → "b"')
+        assert not lab.forwarding("a", "c", None).always_arrives("a")
         assert lab.node_add("d").topology.manual == {0, 1, 2, 3}
+
+
+def test_a_routers_own_prefix_must_not_be_sent_to_another(tmp_path):
+    nodes = "{m: {routing: manual, prefixes: [192.0.2.0/24, 203.0.113.1/32]}, a: }"
+    (file := tmp_path / "owner.yaml").write_text(f"{{nodes: {nodes}, links: [[m, a]]}}")
+    with Lab.up(file) as lab:
+        type_in(lab, f"default {VIA_A}")
+        assert lab.verify(family=4).verified
+        type_in(lab, f"192.0.2.0/24 {VIA_A}")
+        (problem,) = lab.verify(family=4).problems
+        assert problem.endswith('packets loop: "m" → "a" → "m"')
 
 
 def test_its_programs_can_add_routes_by_a_link_that_starts_down(tmp_path):

@@ -6,6 +6,8 @@ import pytest
 from labs import command, on
 
 from roundtable import Lab
+from roundtable.api.expectations import try_check
+from roundtable.topology.changes import ExpectBlocked
 
 # From pc, two paths of equal cost lead to web, through north and through south.
 NETWORK = """
@@ -123,3 +125,38 @@ def test_a_firewall_is_named_if_it_is_declared_and_otherwise_fails_the_verdict(l
     (undeclared := tmp_path / "open.yaml").write_text(NETWORK.replace("{firewall: true}", ""))
     assert "give it `firewall: true`" in command("apply", undeclared).stderr
     assert lab.apply(file).verified
+
+
+@pytest.mark.lab
+def test_a_port_is_not_blocked_while_nat_lets_it_through_to_another_address(tmp_path):
+    (file := tmp_path / "open.yaml").write_text("""
+        nodes: {near: {firewall: true}, far: {routing: manual}}
+        hosts:
+          pc:
+          web: {firewall: true, start: "python3 -m http.server -b :: 22", wait_for_port: 22}
+        links:
+          - [pc, near]
+          - {from: web, to: near, subnet: 10.1.0.0/24}
+          - {from: web, to: far, subnet: 10.2.0.0/24}
+          - {from: near, to: far, subnet: 10.3.0.0/24}
+    """)
+    check = ExpectBlocked("pc", "web", 22, family=4)
+    with Lab.up(file) as lab:
+        rule = "type filter hook input priority 0; ip daddr 10.1.0.1 tcp dport 22 reject"
+        on(lab, "web", "nft -f -", input=f"table ip own {{ chain in {{ {rule}; }}; }}")
+        # Its answers from the second address go by far, which has no route to pc.
+        on(lab, "web", "ip rule add from 10.2.0.1 table 7")
+        on(lab, "web", "ip route add default via 10.2.0.2 table 7")
+        assert not try_check(lab, check).is_wrong
+        rule = "type nat hook postrouting priority 0; ip daddr 10.2.0.1 masquerade"
+        on(lab, "near", "nft -f -", input=f"table ip own {{ chain out {{ {rule}; }}; }}")
+        assert try_check(lab, check).actual == "the connection to 10.2.0.1 was accepted"
+
+
+@pytest.mark.lab
+def test_a_firewall_does_not_hide_a_subnet_that_its_router_has_no_route_to(lab):
+    route = on(lab, "far", "ip route show 10.0.0.0/24").strip()
+    on(lab, "far", "ip route del 10.0.0.0/24")
+    problems = lab.verify().problems
+    on(lab, "far", f"ip route add {route}")
+    assert problems == ['"far" to 10.0.0.0/24: the IPv4 route is missing from the kernel']

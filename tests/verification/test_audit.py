@@ -61,7 +61,7 @@ def differences(*others, without=None):
     """Of node 0, whose kernel holds the right routes and these others."""
     *facts, kernel = right_kernel()
     kernel = [*(each for each in kernel if str(ip_network(each.destination)) != without), *others]
-    table = audit(*facts, kernel, IFINDEXES)
+    table = audit(*facts, kernel, dict(zip(["eth0", "eth1"], IFINDEXES, strict=True)))
     assert by_digest(*facts, kernel) in (None, table)
     return {str(to): difference for to, difference in table.differences.items()}
 
