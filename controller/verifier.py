@@ -38,7 +38,9 @@ class Verifier:
             raise diagnosis.failure("lab", plan, settings, snapshots, self._reference.labels(plan))
         found: list[str] = []
         whole = [RoutingTable(by_router(plan, x.routes)) for x in snapshots if x.routes]
-        if whole:
+        if plan.drained:  # The epoch that follows is judged, once those cables have gone.
+            found.append("cables are being drained, so these routes have not been judged")
+        elif whole:
             wrong = problems(plan, dict(enumerate(whole)), self._reference.labels(plan))
             found += totals.first_problems(wrong)
         elif [snapshot.fingerprint for snapshot in snapshots] != self._right_fingerprints(plan):

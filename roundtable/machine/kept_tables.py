@@ -44,7 +44,10 @@ class KeptTables:
     def audit(
         self, request: AuditRouters, read_backs: Iterable[tuple[int, bytes]]
     ) -> RouterFindings:
-        """A router is not audited again if its read-back and the plan are as they last were."""
+        """A router is not audited again if its read-back and the plan are as they last were.
+
+        While cables are drained, none is: only its reach is wanted then, to move the hosts.
+        """
         plan, audits, found = request.plan, {}, RouterFindings([], [], {}, {})
         last_plan, last = self._kept[max(self._kept)] if self._kept else (NOTHING, {})
         last = last if last_plan == plan else {}
@@ -94,8 +97,11 @@ class KeptTables:
         """The kernel is read again only if the read-back does not settle the matter."""
         read = ReadBack.decode(encoded)
         read = read._replace(computed=by_router(plan, read.computed))
-        settled = audit_digest(plan, agent_config(plan, router, self._settings), read)
-        table = settled or self._read(plan, router, read.computed)
+        if plan.drained:
+            settled, table = None, RoutingTable(read.computed)
+        else:
+            settled = audit_digest(plan, agent_config(plan, router, self._settings), read)
+            table = settled or self._read(plan, router, read.computed)
         sample = RouterSample.of(router, table, self._settings.seed)
         kernel = _hash(read.digest, read.others)
         settled_by = short_hash(encoded) if settled else None
@@ -108,7 +114,7 @@ class KeptTables:
             ifindexes = ifindexes_of(plan, router, by_name)
             read = ReadBack(computed, *kernel.abridged_table(), ifindexes, [])
             settled = audit_digest(plan, config, read)
-            return settled or audit(plan, config, computed, kernel.routes(), ifindexes)
+            return settled or audit(plan, config, computed, kernel.routes(), by_name)
 
 
 def _hash(digest: str, others: Iterable[KernelRoute]) -> str:

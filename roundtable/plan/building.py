@@ -11,7 +11,7 @@ the lab that it was saved from. No address is derived from a user's names.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from ipaddress import ip_address
-from itertools import count
+from itertools import chain, count
 
 from roundtable.common.errors import InputError
 from roundtable.common.prefix import Prefix
@@ -248,8 +248,9 @@ class _Numbering:
         ids = [self._topology.id_of(member.name) for member in lan.members]
         length = min(24, 32 - (len(ids) + 1).bit_length())
         has_host = max(ids, default=0) >= self._n
-        number, had = self._lan_before(lan.name) or (self.cables_made, lan.subnets)
+        number, were_on = self._lan_before(lan.name) or (self.cables_made, [])
         self.lan_numbers.append(number)
+        had = were_on[0].networks if were_on else lan.subnets
         subnets = self._subnets(had, length, has_host, f"LAN {quoted(lan.name)}")
         routed = _routed(subnets, lan.subnets, has_host)
         before = [self._plugs_before(len(self.cable_numbers) + i) for i in range(len(ids))]
@@ -258,7 +259,8 @@ class _Numbering:
             for member, plugs in zip(lan.members, before, strict=True)
         )
         lan = replace(lan, members=tuple(members))
-        by_subnet = [_addresses_on(lan, x, [node < self._n for node in ids]) for x in subnets]
+        is_router, in_use = [x < self._n for x in ids], [ip for x in were_on for ip in x.ips]
+        by_subnet = [_addresses_on(lan, subnet, is_router, in_use) for subnet in subnets]
         for node, plugs, *addresses in zip(ids, before, *by_subnet, strict=True):
             if plugs:
                 ((_, interface),) = plugs
@@ -297,12 +299,12 @@ class _Numbering:
         inside = (prefix for prefix in self._announced if prefix.prefixlen >= subnet.prefixlen)
         return any(overlap(subnet, other) for other in (*self._chosen, *inside))
 
-    def _lan_before(self, name: str) -> tuple[int, Sequence[Prefix]] | None:
-        """Returns the number and the subnets that a LAN has already."""
+    def _lan_before(self, name: str) -> tuple[int, list[Interface]] | None:
+        """Returns the number that a LAN has already, and its members' interfaces."""
         old, cable = self._old, len(self._old.topology.links)
         for lan, number in zip(old.topology.lans, old.lan_numbers, strict=True):
             if lan.name == name:
-                return number, old.plugs[cable][0][1].networks
+                return number, [interface for _, interface in old.segments[cable]]
             cable += len(lan.members)
         return None
 
@@ -347,23 +349,32 @@ def _routed(subnets: list[Prefix], chosen: Sequence[Prefix], has_host: bool) -> 
     return tuple(subnet for subnet in subnets if has_host or subnet in chosen)
 
 
-def _addresses_on(lan: Lan, subnet: Prefix, is_router: Sequence[bool]) -> list[str]:
-    """Returns each member's address. Of the automatic ones, routers get the lowest."""
+def _addresses_on(
+    lan: Lan, subnet: Prefix, is_router: Sequence[bool], in_use: Sequence[str]
+) -> list[str]:
+    """Returns each member's address. Of the automatic ones, routers get the lowest.
+
+    Those `in_use` by members that are leaving come last, since such a member cannot be drained once
+    another has its address.
+    """
     numbers = {
         index: int(address)
         for index, member in enumerate(lan.members)
         for address in map(ip_address, member.addresses)
         if address.version == subnet.version
     }
-    taken, next_number = set(numbers.values()), _first_usable(subnet)
+    has_broadcast = subnet.version == 4 and subnet.num_addresses > 2
+    usable = range(_first_usable(subnet), int(subnet[-1]) + 1 - has_broadcast)
+    taken, leaving = {*numbers.values()}, {int(x) for x in map(ip_address, in_use) if x in subnet}
+    in_order = chain((x for x in usable if x not in leaving), sorted(leaving))
+    free = (number for number in in_order if number not in taken)
     for index in sorted(range(len(lan.members)), key=lambda index: not is_router[index]):
         if index not in numbers:
-            while next_number in taken:
-                next_number += 1
-            numbers[index] = next_number
-            next_number += 1
-    if next_number > int(subnet[-1]) and subnet.num_addresses > 2 and subnet.version == 4:
-        raise InputError(f"LAN {quoted(lan.name)} has {subnet}, in which no address is left")
+            if (number := next(free, None)) is None:
+                raise InputError(
+                    f"LAN {quoted(lan.name)} has {subnet}, in which no address is left"
+                )
+            numbers[index] = number
     return [_with_length(numbers[index], subnet) for index in range(len(lan.members))]
 
 

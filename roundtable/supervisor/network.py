@@ -31,8 +31,6 @@ def make(
             names = whole.old.topology.all_names
             workers.ask_all(work.EndPrograms([names[node] for node in whole.nodes_removed]))
         workers.ask_all(work.Commit(diff))
-        if diff.new.drained and diff.new.hosts:  # A drained gateway is about to lose its routes.
-            workers.ask_all(work.FollowCables(diff.new))
     except Exception as error:  # From here, the way back would be no safer than the way ahead.
         return routed_at, error
     return routed_at, None
@@ -60,7 +58,8 @@ def look(workers: Workers, plan: Plan, moves_hosts: bool) -> Plan:
     plan = plan.with_dead_cables(frozenset().union(*(each.dead for each in found)))
     if (down := frozenset().union(*(each.down_uplinks for each in found))) != plan.down_uplinks:
         plan = replace(plan, down_uplinks=down)
-    if moves_hosts and plan.hosts:
+    # A host leaves a drained cable only after the handover, when its next gateway has routes.
+    if moves_hosts and plan.hosts and not plan.drained:
         workers.ask_all(work.FollowCables(plan))
     return plan
 

@@ -4,6 +4,9 @@ For each destination, a node goes over to its new next hops only after all of th
 to theirs. A packet therefore follows old routes, which have no loop, until it meets a node that has
 gone over, and from there a new path that is complete. That holds so long as the old routes work.
 
+A destination that has no new route is about to be cut off. If that is because cables are being
+drained, its old routes stay until those have gone, since hosts may have yet to leave a gateway.
+
 A word is part of the mask of destinations for which the sender has newly gone over.
 """
 
@@ -20,13 +23,15 @@ class Handover(Step):
     """The step in which nodes go over to `routes`. `owners` has those chosen for each prefix.
 
     Whoever plays it must call `take_due` after each `send`, and install those routes before the
-    words leave.
+    words leave. The nodes vote on whether any `is_draining` a cable.
     """
 
     name = "handover"
 
-    def __init__(self, id: int, routes: Routes, owners: Mapping[Prefix, Sequence[int]]) -> None:
-        self.routes = routes
+    def __init__(
+        self, id: int, routes: Routes, owners: Mapping[Prefix, Sequence[int]], is_draining: bool
+    ) -> None:
+        self.routes, self._is_draining = routes, is_draining
         by_mask: dict[int, list[int]] = {}
         for target, ports in enumerate(routes.ports):
             by_mask.setdefault(ports, []).append(target)
@@ -55,6 +60,9 @@ class Handover(Step):
         if port in self._awaited:
             for first, _, value in words:
                 self._awaited[port] &= ~from_word(first, value, len(self.routes.ports))
+
+    def vote(self) -> int:
+        return int(self._is_draining)
 
     def take_due(self) -> tuple[set[int], list[Prefix]]:
         """Returns the nodes and the prefixes whose new routes have become safe to install."""

@@ -53,6 +53,12 @@ class News(Enum):
     """Something has changed, so the labels are repaired. With no change, they are redone."""
     PLANNED_CHANGE = auto()
     """Moreover, the old routes still work. They are to be handed over without loss."""
+    DRAINING = auto()
+    """Moreover, some of the node's cables will go after this epoch."""
+
+    @property
+    def is_planned(self) -> bool:
+        return self in (News.PLANNED_CHANGE, News.DRAINING)
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,8 @@ class Solution(NamedTuple):
     """All owners of each prefix that has several, unless this node is one of them."""
     vector: DistanceVector | None
     """What keeps `node` up to date from now on, if anything does."""
+    is_interim: bool
+    """Whether cables are being drained somewhere, so that another epoch follows once they go."""
     is_rewired: bool = False
     """Whether the node has gained or lost a link since."""
 
@@ -156,7 +164,7 @@ def route(
         (_NEGATIVE_COSTS if has_negative_cost else 0)
         | (_PREFIXES if prefixes.announced else 0)
         | (_CHANGES if has_changed or news is not News.NONE or (vector and vector.has_moved) else 0)
-        | (_PLANNED if news is News.PLANNED_CHANGE else 0)
+        | (_PLANNED if news.is_planned else 0)
         | _stamp(None if parameters.repair is Repair.NEVER else last)
     )
 
@@ -192,11 +200,13 @@ def route(
     for prefix, chosen in owners.items():
         mask = ports_towards(chosen, routes.labels, routes.ports, node.free_ports)
         routes.set_prefix(prefix, chosen[0], mask)
+    is_interim = False
     if present & _PLANNED:
-        yield Handover(id, routes, owners)
+        is_interim = bool((yield Handover(id, routes, owners, news is News.DRAINING)).votes)
     rivals = {prefix: each for prefix, each in offers.items() if len(each) > 1}
-    attempts = draft.attempts
-    return Solution(routes, node, attempts, ports, prefixes, epoch, is_reduced, rivals, vector)
+    return Solution(
+        routes, node, draft.attempts, ports, prefixes, epoch, is_reduced, rivals, vector, is_interim
+    )
 
 
 def _routes_of(node: Node, potentials: Sequence[int]) -> Routes:

@@ -276,7 +276,7 @@ class Agent:
         if config.n != old.n:
             self._rib.freeze_labels()  # They have no room for the new ids.
         if rewiring:
-            self._rib.rewire(rewiring, was_live)
+            self._rib.rewire(rewiring, config.next_hops_from(old), was_live)
 
     def _on_fetch(self, fetch: Fetch) -> None:
         is_new = fetch.request != self._snapshot_request

@@ -40,19 +40,30 @@ class Forwarding:
     def __init__(self, solution: Solution, fib: Fib) -> None:
         self.solution, self._fib = solution, fib
         routes = solution.routes
-        self._routes = Routes(routes.labels, [*routes.ports], {**routes.owners}, {**routes.splits})
+        self.routes = Routes(routes.labels, [*routes.ports], {**routes.owners}, {**routes.splits})
+        """The next hops as they are now."""
         self._moved: set[int] = set()
         """The routers to which the kernel has yet to be given new next hops."""
         self._moved_prefixes: set[Prefix] = set()
 
     def install(self) -> None:
         """Gives the kernel the solution's routes, in place of all earlier ones."""
-        self._fib.replace(*in_columns(self._routes))
+        self._fib.replace(*in_columns(self.routes))
+
+    def keep_lost_routes(self, old: Routes) -> None:
+        """Adds the earlier routes to whatever the solution has none to. `install` must follow."""
+        new = self.routes
+        for router, ports in enumerate(old.ports):
+            new.ports[router] = new.ports[router] or ports
+        for prefix in (
+            old.owners.keys() - new.owners.keys() - self.solution.prefixes.announced.keys()
+        ):
+            new.set_prefix(prefix, old.owners[prefix], old.ports_to(prefix))
 
     def go_over(self, new: Routes, routers: Iterable[int], prefixes: Iterable[Prefix]) -> None:
         """Takes these next hops from a later solution at once. A new router waits for `install`."""
         self.flush()
-        fib, ports, labels = self._fib, self._routes.ports, new.labels
+        fib, ports, labels = self._fib, self.routes.ports, new.labels
         moving = [x for x in routers if x < len(ports) and new.ports[x] != ports[x]]
         prefixes = [x for x in prefixes if new.ports_to(x) != fib.prefixes.get(x, NO_ROUTE)[1]]
         if moving or prefixes:
@@ -80,34 +91,34 @@ class Forwarding:
         A route keeps its remaining equal-cost next hops. If it has none, it takes a loop-free
         alternate, and failing that it is removed.
         """
-        ports, node, live_ports = self._routes.ports, self.solution.node, list(bits(live))
+        ports, node, live_ports = self.routes.ports, self.solution.node, list(bits(live))
         for target, mask in enumerate(ports):
             if mask & ~live:
                 if not mask & live and (port := alternate(node, target, live_ports)) is not None:
                     mask = 1 << port
                 ports[target] = mask & live
                 self._moved.add(target)
-        for prefix, mask in list(self._routes.splits.items()):
+        for prefix, mask in list(self.routes.splits.items()):
             if mask & ~live:
-                owner = self._routes.owners[prefix]
-                self._routes.set_prefix(prefix, owner, mask & live or ports[owner])
+                owner = self.routes.owners[prefix]
+                self.routes.set_prefix(prefix, owner, mask & live or ports[owner])
                 self._moved_prefixes.add(prefix)
         return bool(self._moved or self._moved_prefixes)
 
-    def rewire(self, rewiring: Rewiring) -> None:
+    def rewire(self, of_labels: Rewiring, of_next_hops: Rewiring) -> None:
         """Renumbers the ports of the routes and of the solution. Call `detour` first."""
-        self.solution = self.solution.rewired(rewiring)
-        self._routes = self._routes.rewired(rewiring)
-        self._moved.update(range(len(self._routes.ports)))
+        self.solution = self.solution.rewired(of_labels)
+        self.routes = self.routes.rewired(of_next_hops)
+        self._moved.update(range(len(self.routes.ports)))
 
     def restore(self, flapped: int) -> None:
         """Puts back the routes through these ports, which Linux removed when they went down."""
         if flapped:
-            self._moved.update(to for to, mask in enumerate(self._routes.ports) if mask & flapped)
+            self._moved.update(to for to, mask in enumerate(self.routes.ports) if mask & flapped)
 
     def follow(self, next_hops: Mapping[int, int]) -> None:
         """Takes masks of next hops from a mend, and chooses among the owners of prefixes again."""
-        ports = self._routes.ports
+        ports = self.routes.ports
         for target, mask in next_hops.items():
             if ports[target] != mask:
                 ports[target] = mask
@@ -117,7 +128,7 @@ class Forwarding:
     def flush(self) -> None:
         """Gives the kernel the next hops that have changed."""
         if self._moved or self._moved_prefixes:
-            moved, routes, fib = self._moved, self._routes, self._fib
+            moved, routes, fib = self._moved, self.routes, self._fib
             prefixes = self._moved_prefixes | {x for x, to in routes.owners.items() if to in moved}
             fib.update(
                 {x: self._entry(x, x, (fib.metrics[x], fib.ports[x])) for x in moved},
@@ -135,7 +146,7 @@ class Forwarding:
 
     def _choose_owners(self) -> None:
         """A prefix keeps its owner while a mend has withdrawn the labels of all."""
-        routes, labels, free_ports = self._routes, self._labels, self.solution.node.free_ports
+        routes, labels, free_ports = self.routes, self._labels, self.solution.node.free_ports
         for prefix, offers in self.solution.rivals.items():
             chosen = chosen_owners(offers, labels)
             chosen = [routes.owners[prefix]] if labels[chosen[0]] == INFINITY else chosen
@@ -149,4 +160,4 @@ class Forwarding:
         metric, had_ports = present
         if not had_ports:
             (metric,) = _metrics([self._labels[router]])
-        return metric, self._routes.ports_to(destination)
+        return metric, self.routes.ports_to(destination)

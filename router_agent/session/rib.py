@@ -55,7 +55,7 @@ class Rib:
         """What has happened at this agent since the latest epoch that it finished."""
         config, before = self._links.config, self._view
         if config.planned_change not in (0, before.config.planned_change):
-            return News.PLANNED_CHANGE
+            return News.DRAINING if config.is_draining else News.PLANNED_CHANGE
         is_same = (config, self._links.unheard) == (before.config, before.unheard)
         return News.NONE if is_same else News.CHANGE
 
@@ -79,7 +79,9 @@ class Rib:
         elif diffusion is None or diffusion.vector is not vector:
             self._diffusion = Diffusion(vector, solution.epoch, links, self._counters)
         self._fit_fib()
-        self._forwarding = Forwarding(solution, self._fib)
+        before, self._forwarding = self._forwarding, Forwarding(solution, self._fib)
+        if before and solution.is_interim:
+            self._forwarding.keep_lost_routes(before.routes)
         self._forwarding.install()
         if refused := self._fib.refused:
             count, first = len(refused), refused[0]
@@ -116,20 +118,20 @@ class Rib:
             is_urgent = self._is_urgent(lost & ~links.config.drained_ports)
             self._diffusion.set_ports(ports, self._clock(), is_urgent)
 
-    def rewire(self, rewiring: Rewiring, was_live: int) -> None:
+    def rewire(self, of_labels: Rewiring, of_next_hops: Rewiring, was_live: int) -> None:
         """Follows `Links`, which has just gained or lost some. `was_live` has the old numbers."""
         if not self._forwarding:
             self._fib = Fib(self._links.config, self._host, self._links.ifindexes)
             return
-        lost = self._forwarding.detour(was_live & rewiring.kept)
-        self._forwarding.rewire(rewiring)
+        lost = self._forwarding.detour(was_live & of_next_hops.kept)
+        self._forwarding.rewire(of_labels, of_next_hops)
         self._fib.set_links(self._links.config, self._links.ifindexes)
         if self._diffusion:
-            self._diffusion.rewire(rewiring, self._clock(), self._is_urgent(lost))
+            self._diffusion.rewire(of_labels, self._clock(), self._is_urgent(lost))
 
     def _is_urgent(self, has_lost_links: int) -> bool:
         """Whether the kernel is to follow a mend at once, and not wait for the handover."""
-        return bool(has_lost_links) or self.news is not News.PLANNED_CHANGE
+        return bool(has_lost_links) or not self.news.is_planned
 
     def advance(self, now: float) -> bool:
         """Plays this agent's part in a mend, and returns whether there was any. Then `flush`."""

@@ -52,6 +52,8 @@ class NeighbourSocket:
             fresh.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, self._timeval)
             fresh.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             fresh.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 1)
+            # The routes that cover an abandoned subnet would lead to the neighbour by another.
+            fresh.setsockopt(socket.SOL_SOCKET, socket.SO_DONTROUTE, 1)
             fresh.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, packets.MININET_HTB)
             fresh.bind(("", packets.UDP_PORT))
             fresh.connect((str(self._link.ipv4), packets.UDP_PORT))

@@ -103,6 +103,10 @@ class AgentConfig:
     def drained_ports(self) -> int:
         return sum(link.drained << port for port, link in enumerate(self.links))
 
+    @property
+    def is_draining(self) -> bool:
+        return bool(self.drained_ports) or any(network.drained for network in self.networks)
+
     def ports(self, live: int) -> list[Port]:
         """Returns the links as the protocol sees them. `live` has a bit for each that is up."""
         usable = live & ~self.drained_ports
@@ -135,8 +139,8 @@ class AgentConfig:
     def rewiring_from(self, before: "AgentConfig") -> Rewiring | None:
         """Matches the links with those of an earlier configuration. None if they are the same.
 
-        A link is the same link if it differs in nothing but the amount of its cost, and in
-        being drained.
+        To the protocol, a link is the same link if it differs in nothing but the amount of its
+        cost, and in being drained.
         """
 
         def identities(config: AgentConfig) -> list[LinkConfig]:
@@ -144,8 +148,15 @@ class AgentConfig:
             return [replace(x, cost=next(costs), drained=False) for x in config.links]
 
         old, new = identities(before), identities(self)
-        port_of = {link: port for port, link in enumerate(old)}
-        return None if old == new else Rewiring(tuple(map(port_of.get, new)))
+        return None if old == new else _matched(old, new)
+
+    def next_hops_from(self, before: "AgentConfig") -> Rewiring:
+        """Matches them as a kernel's routes do, to which a link's directions make no difference."""
+        old, new = (
+            [replace(x, cost=None, inbound=False, drained=False) for x in config.links]
+            for config in (before, self)
+        )
+        return _matched(old, new)
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **vars(self)}, default=_plain)
@@ -154,6 +165,11 @@ class AgentConfig:
 def _plain(value: object) -> object:
     """`dataclasses.asdict` would copy every address, which takes five times as long."""
     return vars(value) if is_dataclass(value) else str(value)
+
+
+def _matched(old: list[LinkConfig], new: list[LinkConfig]) -> Rewiring:
+    port_of = {link: port for port, link in enumerate(old)}
+    return Rewiring(tuple(map(port_of.get, new)))
 
 
 class ConfigFile:

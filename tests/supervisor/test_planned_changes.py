@@ -10,7 +10,7 @@ import pytest
 from graphs import topology
 from labs import on
 
-from roundtable import Host, Lab, Lan, Link, Member, SimulatedLab
+from roundtable import Host, Lab, Lan, Link, Member, Node, SimulatedLab
 
 pytestmark = pytest.mark.lab
 
@@ -104,4 +104,25 @@ def test_none_is_lost_when_a_host_moves_or_its_better_link_returns():
             lab.link_up("a", "0")
             for router in "121":
                 lab.apply(network(router))
+    assert counts[1] == 0 < counts[0]
+
+
+def test_none_is_lost_when_a_hosts_only_router_is_replaced_by_one_that_has_no_routes_yet():
+    def network(router, on_lan):
+        lans = (Lan("office", (Member(router), Member("a"))),) * on_lan
+        links = (Link("b", "0"), Link("0", router), *[Link("a", router)] * (not on_lan))
+        return replace(NETWORK, nodes=(Node("0"), Node(router)), links=links, lans=lans)
+
+    for on_lan in False, True:
+        with Lab.up(network("x", on_lan)) as lab, counting(lab) as counts:
+            for router in "yz":
+                lab.apply(network(router, on_lan))
+        assert counts[1] == 0 < counts[0]
+
+
+def test_none_is_lost_when_a_link_is_made_one_way_and_two_way_again():
+    one_way = replace(NETWORK, links=(Link("0", "1", one_way=True), *NETWORK.links[1:]))
+    with Lab.up(NETWORK) as lab, counting(lab) as counts:
+        for network in [one_way, NETWORK] * 2:
+            lab.apply(network)
     assert counts[1] == 0 < counts[0]

@@ -65,6 +65,15 @@ def test_hosts_leave_a_silent_gateway_and_so_does_the_traffic_that_comes_to_them
         assert 'from "pc" to LAN "office" has carrier' in real.status().problems[0]
 
 
+def test_a_router_returns_to_a_lan_whose_subnet_it_has_been_reaching_through_two_others():
+    (office,) = TWO_GATEWAYS.lans
+    lans = (replace(office, members=(*office.members, Member("core"))),)
+    with Lab.up(replace(TWO_GATEWAYS, lans=lans), dead_interval=0.5) as lab:
+        assert lab.shape("near", "office", loss="100%").silent_links == [("near", "office")]
+        assert lab.shape("near", "office", loss=None).silent_links == []
+        assert lab.paths("near", "pc").paths == (("near", "pc"),)
+
+
 def test_a_paused_agent_is_not_taken_for_a_silent_link():
     with Lab.up(TWO_GATEWAYS, dead_interval=0.2) as lab:
         with paused(lab.status().agent_pids["near"]):
