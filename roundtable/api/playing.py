@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 
 from roundtable.api.events import Play, Timing, played
-from roundtable.api.timed_programs import Command, Flow, RealLab, TcpFlow, UdpFlow
+from roundtable.api.timed_flows import Flow, TcpFlow, UdpFlow
+from roundtable.api.timed_programs import Command, RealLab
 from roundtable.common.errors import RoundtableError
 from roundtable.common.text import Progress, count
 from roundtable.messages.large_requests import (

@@ -115,10 +115,8 @@ class SimulatedLab(BaseLab):
             if not isinstance(change, Change):
                 continue
             self._make(change)
-            words, is_verified = (
-                describe_change(change),
-                not self._failure and self._result.verified,
-            )
+            words = describe_change(change)
+            is_verified = not self._failure and self._result.verified
             seconds = None if self._failure else self._result.seconds["converge"]
             reports.append(PlayedEvent(at, words, 0.0, seconds, False, is_verified))
             if progress:

@@ -26,7 +26,8 @@ from router_agent.protocol.labels import scaled
 from router_agent.protocol.prefixes import OwnPrefixes
 from router_agent.protocol.routing import Draft, News, Parameters, Solution, route
 from router_agent.wire.packets import packet_bytes
-from router_agent.wire.settings import Settings, imports_put_aside_after
+from router_agent.wire.plug_ins import imports_put_aside_after
+from router_agent.wire.settings import Settings
 from router_agent.wire.snapshot import Snapshot
 
 logger = logging.getLogger(__name__)
