@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypedDict, Unpack, overload
 
 from roundtable.common.errors import InputError, VerificationError
+from roundtable.common.garbage import garbage_collection_paused
 from roundtable.common.text import Progress
 from roundtable.results.routes import MAX_PATHS, Forwarding, Paths, Route
 
@@ -287,9 +288,10 @@ class BaseLab(ABC):
         from roundtable.api.options import seconds_of
 
         result = self.result.with_all_tables()
-        found, warnings = required_demands(demands, result.topology, unit, result.settings.seed)
-        if not measure:
-            return predicted(result, found, warnings)
+        with garbage_collection_paused():
+            found, warnings = required_demands(demands, result.topology, unit, result.settings.seed)
+            if not measure:
+                return predicted(result, found, warnings)
         seconds = _SECONDS_TO_MEASURE if measure is True else seconds_of(measure)
         return predicted(result, found, warnings, self._measure(found, seconds))
 

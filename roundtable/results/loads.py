@@ -104,7 +104,9 @@ def load_links(tables: Tables, matrix: Matrix) -> Loads:
         # Going backwards gives the share of each node's traffic that arrives.
         arrives = {inflow.target: 1.0}
         for node in reversed(order):
-            if hops := steps[node]:
+            if len(hops := steps[node]) == 1:  # This is the usual case, and is here for speed.
+                arrives[node] = arrives.get(hops[0][0], 0.0)
+            elif hops:
                 arrives[node] = sum([arrives.get(x, 0.0) for x, _ in hops]) / len(hops)
         carried = defaultdict(float, {x: y for x, y in inflow.rates.items() if arrives.get(x)})
         for node in order:
